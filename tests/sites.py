@@ -17,6 +17,10 @@ from unspoof.gnss.time import SECOND_NS
 from unspoof.observations import Observations
 from unspoof.recover.position import solve
 from unspoof.recover.ranges import prepare_ranges
+from unspoof.simulate.receiver import receiver_blocks
+from unspoof.simulate.scenario import Scenario
+from unspoof.simulate.world import World
+from unspoof.verdicts import Solution
 
 
 def files(name):
@@ -83,6 +87,26 @@ def run(tables, navigation, antennas=None, cut=lambda table: [table]):
         pl.concat(signals).sort("receiver", "second", maintain_order=True),
         pl.concat(positions).sort("receiver", "second", "solution"),
     )
+
+
+def simulated(attack, a, b, baseline_m, seed=1):
+    """The engine's frames, with the truth of each signal and each position's error."""
+    receivers = [
+        {"name": "a", **a},
+        {"name": "b", "offset_enu_m": [0.8 * baseline_m, -0.6 * baseline_m, 0], **b},
+    ]
+    world = World(Scenario.model_validate({"seed": seed, "receiver": receivers, "attack": attack}))
+    runs = [list(receiver_blocks(world, name)) for name in "ab"]
+    tables = [Observations.concatenate([block.observations for block in blocks]) for blocks in runs]
+    epochs, signals, positions = run(tables, world.navigation)
+    signals = signals.with_columns(
+        false=np.concatenate([block.is_false for blocks in runs for block in blocks])
+    )
+    trusted = positions.filter(receiver=0, solution=int(Solution.TRUSTED))
+    true_m = np.concatenate([block.true_position_m for block in runs[0]])
+    true_m = true_m[np.rint(trusted["second"].to_numpy() * a.get("rate_hz", 1)).astype(int)]
+    error_m = np.linalg.norm(trusted["x", "y", "z"].to_numpy() - true_m, axis=1)
+    return epochs, signals, trusted.with_columns(error_m=error_m)
 
 
 def share(frame, column, value, start=0, end=np.inf):

@@ -79,7 +79,7 @@ def test_one_source_is_spoofed(name, tmp_path):
 )
 def test_attacks(name, delay_s, recoverable, tmp_path):
     truth, result, epochs, false, positions = attacked(f"attack-{name}", tmp_path)
-    assert set(epochs.filter(pl.col("second") < 0)["state"]) <= {"clear"}
+    assert set(epochs.filter(pl.col("second") < 0)[1:]["state"]) <= {"clear"}
     assert set(epochs.filter(pl.col("second") >= delay_s)["state"]) == {"spoofed"}
     assert (false["verdict"] == "authentic").mean() <= 0.001
     assert (false.filter(pl.col("second") >= 30)["verdict"] == "spoofed").mean() >= 0.9

@@ -1,15 +1,10 @@
 """Attacks and receivers of which there is no recording."""
 
-import numpy as np
 import polars as pl
 import pytest
-from sites import run, share
+from sites import share, simulated
 
-from unspoof.observations import Observations
-from unspoof.simulate.receiver import receiver_blocks
-from unspoof.simulate.scenario import Scenario
-from unspoof.simulate.world import World
-from unspoof.verdicts import Solution, State, Verdict
+from unspoof.verdicts import State, Verdict
 
 PULL = {"capture": "seamless", "motion": {"velocity_enu_m_s": [1.6, -1.2, 0], "acceleration_m_s2": 0.05}}
 JUMP = {"offset_enu_m": [300, -200, 0]}
@@ -27,26 +22,6 @@ CASES = {
     "unlike receivers": (JUMP, {"rate_hz": 5, "logs_doppler": False}, {"start_s": 0.07}, False),
     "stepping clocks": (JUMP, {"clock": {"steps": "code", "drift_ppb": 9000}}, {}, False),
 }
-
-
-def simulated(attack, a, b, baseline_m, seed=1):
-    """The engine's frames, with the truth of each signal and each position's error."""
-    receivers = [
-        {"name": "a", **a},
-        {"name": "b", "offset_enu_m": [0.8 * baseline_m, -0.6 * baseline_m, 0], **b},
-    ]
-    world = World(Scenario.model_validate({"seed": seed, "receiver": receivers, "attack": attack}))
-    runs = [list(receiver_blocks(world, name)) for name in "ab"]
-    tables = [Observations.concatenate([block.observations for block in blocks]) for blocks in runs]
-    epochs, signals, positions = run(tables, world.navigation)
-    signals = signals.with_columns(
-        false=np.concatenate([block.is_false for blocks in runs for block in blocks])
-    )
-    trusted = positions.filter(receiver=0, solution=int(Solution.TRUSTED))
-    true_m = np.concatenate([block.true_position_m for block in runs[0]])
-    true_m = true_m[np.rint(trusted["second"].to_numpy() * a.get("rate_hz", 1)).astype(int)]
-    error_m = np.linalg.norm(trusted["x", "y", "z"].to_numpy() - true_m, axis=1)
-    return epochs, signals, trusted.with_columns(error_m=error_m)
 
 
 @pytest.mark.parametrize("baseline_m", [1, 20])

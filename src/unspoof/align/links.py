@@ -12,9 +12,10 @@ import numpy as np
 
 from unspoof.align.noise import measurement_variances
 from unspoof.align.tracks import Tracks
-from unspoof.arrays import Ints
+from unspoof.arrays import Floats, Ints
 from unspoof.gnss.signals import PER_BAND, PER_SYSTEM, SIGNAL_IDS, SPEED_OF_LIGHT_M_S, SYSTEM_LETTERS
 from unspoof.memory import Records
+from unspoof.observations import MAX_TRACKS
 from unspoof.robust import run_starts
 
 MAX_PHASE_SIGMA_CYCLES = 0.035
@@ -47,6 +48,14 @@ class Links:
     """The first link of each group, then the number of links."""
     group: Ints
     epoch: Ints
+    key: Ints
+    """The same in every epoch for the same two tracks."""
+    shift_m: Floats
+    """What was added to each link for the difference in time."""
+    kind: Ints
+    """The same in every epoch for the same constellation and signals. Shape (groups,)."""
+    inflation: Floats
+    """The code's variance over that of the noise model; NaN while it is unmeasured. Shape (groups,)."""
 
 
 def link(a: Tracks, b: Tracks) -> Links:
@@ -59,6 +68,7 @@ def link(a: Tracks, b: Tracks) -> Links:
     group = (group * SIGNAL_IDS + one.signal[row_a]) * SIGNAL_IDS + other.signal[row_b]
     order = np.argsort(group, kind="stable")
     row_a, row_b, starts = row_a[order], row_b[order], run_starts(group[order])
+    kind = group[order[starts[:-1]]] % (len(SYSTEM_LETTERS) * SIGNAL_IDS**2)
 
     code_m = a.code_m[row_a] - b.code_m[row_b]
     apart_s = code_m / SPEED_OF_LIGHT_M_S - (one.time_ns[row_a] - other.time_ns[row_b]) * 1e-9
@@ -76,7 +86,11 @@ def link(a: Tracks, b: Tracks) -> Links:
     values["phase_variance"] = phase_variance
     values["satellite"] = one.satellite[row_a]
     group = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-    return Links(values, (row_a, row_b), starts, group, a.epoch[row_a])
+    tracks_per_satellite = SIGNAL_IDS * MAX_TRACKS
+    key = a.key[row_a] * tracks_per_satellite + b.key[row_b] % tracks_per_satellite
+    return Links(
+        values, (row_a, row_b), starts, group, a.epoch[row_a], key, shift_m, kind, np.full(len(kind), np.nan)
+    )
 
 
 def _pair_rows(a: Tracks, b: Tracks) -> tuple[Ints, Ints]:

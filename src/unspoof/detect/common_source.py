@@ -8,13 +8,13 @@ from unspoof.align.links import Links
 from unspoof.align.tracks import Tracks
 from unspoof.arrays import Bools, Floats, Ints, kernel
 from unspoof.detect.clusters import CONTEXT, MAX_CHANCE, MEMBER_SIGMA, SKY_TURN_RAD_S, find_clusters
+from unspoof.detect.code_span import CodeSpan
 from unspoof.detect.double_difference import double_difference_sigmas, wrapped
 from unspoof.detect.separation import find_separate
+from unspoof.detect.twins import TwinSorter
 from unspoof.gnss.signals import PER_SYSTEM, SBAS, SPEED_OF_LIGHT_M_S, SYSTEM_LETTERS, is_beidou_geostationary
 from unspoof.gnss.time import SECOND_NS
 from unspoof.memory import Memory, Records
-from unspoof.observations import MAX_TRACKS
-from unspoof.robust import median, spread
 
 MIN_BASELINE_M = 0.2
 """Assumed when nothing is known. The false-alarm budget holds for antennas at least this far apart."""
@@ -28,7 +28,6 @@ SYSTEM_PENALTY = float(np.log(30))
 """The price of adding a constellation's evidence: the choice of it, of its band, and Fisher's factor."""
 MIN_BAND_CHANCE = 0.1
 """Of a satellite that coincides on one band coinciding on another, however long the baseline."""
-MIN_SPAN_SATELLITES = 5
 
 _PAST = np.dtype([("newer_ns", "i8"), ("newer", "f8"), ("older_ns", "i8"), ("older", "f8")])
 
@@ -39,6 +38,8 @@ class SourceEvidence:
 
     evidence: Floats
     """Minus the log of the chance that the real sky looks so much like one source. Shape (epochs,)."""
+    hinted: Bools
+    """Some links are too alike for a clear sky, if too few for proof. Shape (epochs,)."""
     common: Bools
     """The link belongs to a source that is shown. Shape (links,)."""
     separate: Bools
@@ -50,11 +51,11 @@ class SourceEvidence:
 class CommonSourceDetector:
     """Keeps a pair's earlier phases, and the span of its code."""
 
-    def __init__(self, alarm_evidence: float, baseline_m: float | None) -> None:
+    def __init__(self, alarm_evidence: float, baseline_m: float | None, moving: bool) -> None:
         self._alarm_evidence = alarm_evidence
         self._baseline_m = baseline_m
         self._past = Memory(_PAST, len(DRIFT_WINDOWS_S))
-        self._calm_span_m = np.zeros(1)
+        self._span, self._twins = CodeSpan(moving), TwinSorter()
 
     def test(self, time_ns: Ints, a: Tracks, b: Tracks, links: Links) -> SourceEvidence:
         """Weigh the next block."""
@@ -63,7 +64,7 @@ class CommonSourceDetector:
         disturbed = np.minimum(a.disturbed_ns[row_a], b.disturbed_ns[row_b]) > now_ns - ONSET_NS
         groups = np.searchsorted(links.epoch[heads], np.arange(len(time_ns) + 1))
         calm = ~(a.recently_disturbed(time_ns, ONSET_NS) | b.recently_disturbed(time_ns, ONSET_NS))
-        span_m, calm_span_m = _code_spans(links.values, links.starts, groups, calm, self._calm_span_m)
+        span_m, calm_span_m, flat = self._span.follow(time_ns, links, groups, calm)
 
         baseline_m = MIN_BASELINE_M if self._baseline_m is None else max(self._baseline_m, 0.01)
         carrier_hz = a.observations.carrier_hz[row_a[heads]]
@@ -76,7 +77,7 @@ class CommonSourceDetector:
 
         satellite = a.observations.satellite[row_a]
         stationary = is_beidou_geostationary(satellite) | (satellite // PER_SYSTEM == SBAS)
-        slots = self._past.find(a.key[row_a] * MAX_TRACKS + b.observations.track[row_b])
+        slots = self._past.find(links.key)
         phase = np.where(stationary, np.nan, links.values["phase_cycles"])
         past_cycles, past_age_s = _recall(self._past.records, slots, now_ns, phase)
 
@@ -88,41 +89,23 @@ class CommonSourceDetector:
         evidence, credited = _combine(
             links.values, links.starts, groups, found, member, carrier_hz, band_chance
         )
-        shown = evidence[links.epoch[heads]] >= self._alarm_evidence
         strong = credited >= NAMING_EVIDENCE
-        common = member & (strong & shown)[links.group]
-        shadowed &= strong[links.group]
+        twinned, twins = self._twins.sort(links, np.maximum(a.born_ns[row_a], b.born_ns[row_b]))
+        # Phase knows better than code which of two sets is the source.
+        overruled = strong & (2 * np.bincount(links.group, member & twins) > np.bincount(links.group, twins))
+        twinned, twins = twinned & ~overruled[links.group], twins & ~overruled[links.group]
+        evidence[links.epoch[twinned]] = np.maximum(evidence[links.epoch[twinned]], self._alarm_evidence)
+        shown = evidence[links.epoch[heads]] >= self._alarm_evidence
+        common = (member & (strong & shown)[links.group]) | twinned
+        shadowed = (shadowed & strong[links.group]) | twinned
         constellation = np.unique(links.epoch[heads] * len(SYSTEM_LETTERS) + satellite[heads] // PER_SYSTEM)
         several = np.bincount(constellation // len(SYSTEM_LETTERS), minlength=len(time_ns)) > 1
-        shared = several[links.epoch[heads]]
-        separate = find_separate(links.values, links.starts, shadowed, shared)
-        scattered = find_separate(links.values, links.starts, common, shared)
-        return SourceEvidence(evidence, common, separate, scattered)
-
-
-@kernel
-def _code_spans(
-    links: Records, starts: Ints, groups: Ints, calm: Bools, kept_m: Floats
-) -> tuple[Floats, Floats]:
-    """A low estimate of the baseline from how the code spreads: now, and in the last calm epoch."""
-    now_m, calm_m = np.zeros(len(calm)), np.zeros(len(calm))
-    for epoch in range(len(calm)):
-        estimates = np.full(groups[epoch + 1] - groups[epoch], np.nan)
-        for group in range(groups[epoch], groups[epoch + 1]):
-            first, count = starts[group], starts[group + 1] - starts[group]
-            code_m, variance, doubled = np.empty(count), np.empty(count), False
-            for index in range(count):
-                link = links[first + index]
-                code_m[index], variance[index] = link["code_m"], link["code_variance"]
-                doubled |= index > 0 and link["satellite"] == links[first + index - 1]["satellite"]
-            if count >= MIN_SPAN_SATELLITES and not doubled:
-                estimates[group - groups[epoch]] = 3 * (spread(code_m) - 2 * np.sqrt(median(variance)))
-        estimate_m = median(estimates)
-        now_m[epoch] = estimate_m if estimate_m > 0 else 0.0
-        if calm[epoch] and not np.isnan(estimate_m):
-            kept_m[0] = now_m[epoch]
-        calm_m[epoch] = kept_m[0]
-    return now_m, calm_m
+        shared, measured = several[links.epoch[heads]], ~np.isnan(links.inflation)
+        separate = find_separate(links.values, links.starts, shadowed, shared, measured)
+        scattered = find_separate(links.values, links.starts, common, shared, measured) | twins
+        flat &= np.bincount(links.group, separate, len(heads)) == 0
+        hinted = (evidence >= NAMING_EVIDENCE) | (np.bincount(links.epoch[heads], flat, len(time_ns)) > 0)
+        return SourceEvidence(evidence, hinted, common, separate, scattered)
 
 
 @kernel

@@ -82,9 +82,17 @@ class ReceiverCase:
         self._two_solutions = 2 * tracks.satellites_per_epoch(
             marked & differs
         ) >= tracks.satellites_per_epoch(marked)
+        # Where both fixes are in one place, either of two marked tracks fits it with a clock of its own.
+        self._in_doubt = np.zeros_like(marked)
+        if self._false is not None:
+            apart_m = np.linalg.norm(self._false.position_m - self.candidate.position_m, axis=1)
+            elsewhere = apart_m > AGREEMENT_SIGMA * np.hypot(self._false.sigma_m, self.candidate.sigma_m)
+            self._in_doubt = marked & ~elsewhere[tracks.epoch]
         self.sole = self._in_channel(~self.spoofed) <= 1
+        # A new track waits for the detector, unless its satellite's false track is already known.
         self._settled = tracks.disturbed_ns <= time_ns[tracks.epoch] - ONSET_NS
-        self.eligible = apart & ~self.spoofed & self.sole
+        self._settled |= self.rival & (self._in_channel(like_false) > 0)
+        self.eligible = apart & ~self.spoofed & self.sole & ~self._in_doubt
         """The rows that may take part in the baseline."""
 
     def _miss(self, fixes: Fixes, anchors: Bools, allowance_m: float = 0.0) -> Floats:

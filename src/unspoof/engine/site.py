@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from unspoof.align.epochs import SiteBlock, site_blocks
+from unspoof.align.jitter import Jitter
 from unspoof.align.links import Links, link
 from unspoof.align.tracks import Tracker, Tracks
 from unspoof.arrays import Bools, Ints
@@ -61,7 +62,12 @@ class _Pair:
         self.ends = ends
         self.baseline = Baseline(surveyed_m, moving)
         length_m = None if surveyed_m is None else float(np.linalg.norm(surveyed_m))
-        self.detector = CommonSourceDetector(alarm_evidence, length_m)
+        self.detector = CommonSourceDetector(alarm_evidence, length_m, moving)
+        self._jitter = Jitter()
+
+    def link(self, time_ns: Ints, tracks: Sequence[Tracks]) -> Links:
+        """The next block's links."""
+        return self._jitter.widen(time_ns, link(tracks[self.ends[0]], tracks[self.ends[1]]))
 
     def flag_rows(self, flags: list[Bools], links: Links, chosen: Bools) -> None:
         """Set the flags, kept by receiver and row, at both ends of the chosen links."""
@@ -93,7 +99,7 @@ class _Site:
             )
         ]
         findings = {reason: np.zeros(len(time_ns), np.bool_) for reason in Reason}
-        links = [link(tracks[pair.ends[0]], tracks[pair.ends[1]]) for pair in self._pairs]
+        links = [pair.link(time_ns, tracks) for pair in self._pairs]
         cases, evidence = self._find_sources(time_ns, tracks, links, findings)
         authentic, confirmed = self._authenticate(time_ns, cases, links, evidence, findings)
 
@@ -142,10 +148,9 @@ class _Site:
             pair.flag_rows(separate, own, found.separate)
             evidence.append(found)
             findings[Reason.COMMON_SOURCE] |= found.evidence >= self._alarm_evidence
-            possible = found.evidence >= NAMING_EVIDENCE
-            findings[Reason.POSSIBLE_SOURCE] |= possible
+            findings[Reason.POSSIBLE_SOURCE] |= found.hinted
             none_apart = np.bincount(own.epoch[found.separate], minlength=len(time_ns)) == 0
-            findings[Reason.ALL_ALIKE] |= possible & none_apart
+            findings[Reason.ALL_ALIKE] |= found.hinted & none_apart
         marked = [
             history.marked(own, time_ns[own.epoch], *flags)
             for own, history, *flags in zip(tracks, self._histories, common, separate, strict=True)

@@ -13,7 +13,7 @@ UNTESTED, AGREES, DRIFTED, BROKEN = range(4)
 
 MULTIPATH_SIGMA_M = 1.0
 NOISE_INFLATION = 4.0
-"""Of the variance: bands share errors, and reflections grow faster than noise as a signal weakens."""
+"""Of the model's variance: bands share errors, and reflections grow faster than noise as signals weaken."""
 DECORRELATION = 1e-5
 """Metres of atmosphere per metre of baseline."""
 GATE_FLOOR_M, GATE_SIGMA = 3.0, 3.0
@@ -50,7 +50,8 @@ class Baseline:
         miss_m = a.residual_m[links.rows[0]] - b.residual_m[links.rows[1]]
         own = np.flatnonzero(usable & ~np.isnan(miss_m))
         apart_m, epoch = a.position_m - b.position_m, links.epoch[own]
-        variance = NOISE_INFLATION * links.values["code_variance"][own] + MULTIPATH_SIGMA_M**2
+        inflation = np.maximum(NOISE_INFLATION / np.fmax(links.inflation, 1), 1)[links.group[own]]
+        variance = inflation * links.values["code_variance"][own] + MULTIPATH_SIGMA_M**2
         variance += (DECORRELATION**2 * np.sum(apart_m**2, axis=1))[epoch]
         starts = np.searchsorted(epoch, np.arange(len(time_ns) + 1))
         found = fit(
