@@ -9,6 +9,8 @@ from pathlib import Path
 
 from unspoof.errors import InputError, Warn
 from unspoof.formats.files import Kind, identify
+from unspoof.formats.samples import Sampling
+from unspoof.formats.sigmf import DATA, metadata_of
 from unspoof.names import NAME_RULE, default_names, is_name
 from unspoof.site import Site
 
@@ -29,6 +31,8 @@ class Receiver:
     position: tuple[float, float, float] | None = None
     """Surveyed: lat_deg, lon_deg, height_m."""
     moving: bool = False
+    sampling: Sampling | None = None
+    """Given if its one file is a recording of samples."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class _Input:
     source: Path
     observations: tuple[Path, ...]
     navigation: tuple[Path, ...]
+    is_samples: bool = False
 
 
 def resolve_inputs(arguments: Sequence[str], site: Site, site_file: Path | None, warn: Warn) -> Inputs:
@@ -60,7 +65,7 @@ def resolve_inputs(arguments: Sequence[str], site: Site, site_file: Path | None,
                 "or quoted pattern."
             )
         else:
-            named[name] = _find(source, Path(), warn)
+            named[name] = _find(source, Path(), warn, _sampling(name, site) is not None)
     observing = [found for found in unnamed if found.observations]
     named |= zip(default_names([found.source for found in observing], named), observing, strict=True)
     if site_file is not None:
@@ -117,8 +122,10 @@ def _expand(source: str, folder: Path) -> list[Path]:
     return entries
 
 
-def _find(source: str, folder: Path, warn: Warn) -> _Input:
+def _find(source: str, folder: Path, warn: Warn, is_samples: bool = False) -> _Input:
     paths = _expand(source, folder)
+    if is_samples or any(metadata_of(path) or path.suffix.lower() == DATA for path in paths):
+        return _recording(folder / source, paths)
     kinds: dict[Path, Kind] = {}
     faults = []
     for path in paths:
@@ -136,6 +143,21 @@ def _find(source: str, folder: Path, warn: Warn) -> _Input:
         observations=tuple(path for path in kinds if kinds[path] is Kind.OBSERVATIONS),
         navigation=tuple(path for path in kinds if kinds[path] is Kind.NAVIGATION),
     )
+
+
+def _recording(source: Path, paths: Sequence[Path]) -> _Input:
+    recordings = {metadata_of(path) or path for path in paths}
+    if len(recordings) > 1:
+        raise InputError(
+            f"{source}: holds samples among other files or recordings. "
+            "Give each receiver's one recording as an input of its own."
+        )
+    return _Input(source, tuple(recordings), (), is_samples=True)
+
+
+def _sampling(name: str, site: Site) -> Sampling | None:
+    given = next((listed.samples for listed in site.receiver if listed.name == name), None)
+    return None if given is None else Sampling(**given.model_dump())
 
 
 def _identify(path: Path) -> Kind:
@@ -171,7 +193,7 @@ def _from_site(site: Site, site_file: Path, given: dict[str, _Input], warn: Warn
         if stream := _STREAM.search(receiver.source):
             raise InputError(f"{place} has a {stream[1]}:// source, and check reads only files. {remedy}")
         try:
-            found[receiver.name] = _find(receiver.source, site_file.parent, warn)
+            found[receiver.name] = _find(receiver.source, site_file.parent, warn, bool(receiver.samples))
         except InputError as error:
             raise InputError(f"{place}, source: {error}") from error
     return found
@@ -189,6 +211,7 @@ def _receiver(name: str, found: _Input, site: Site) -> Receiver:
         antenna,
         (position[0], position[1], position[2]) if position else None,
         any(listed.moving for listed in sharing),
+        (_sampling(name, site) or Sampling()) if found.is_samples else None,
     )
 
 

@@ -23,6 +23,15 @@ class SiteSettings(_Table):
     false_alarms_per_year: Annotated[float, Field(gt=0)] | None = None
 
 
+class SiteSamples(_Table):
+    """A receiver's `samples`: how its recording was made, where no SigMF metadata says so."""
+
+    format: str | None = None
+    rate_hz: float | None = None
+    if_hz: float | None = None
+    invert_q: bool = False
+
+
 class SiteReceiver(_Table):
     """A `[[receiver]]` table."""
 
@@ -31,6 +40,7 @@ class SiteReceiver(_Table):
     position: list[float] | None = None
     antenna: Annotated[str, Field(min_length=1)] | None = None
     moving: bool = False
+    samples: SiteSamples | None = None
 
     @property
     def antenna_name(self) -> str:

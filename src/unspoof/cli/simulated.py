@@ -19,11 +19,11 @@ DEMO_INTRODUCTION = (
 
 
 def run_simulation(
-    scenario: str, out: Path, duration_s: float | None = None, seed: int | None = None
+    scenario: str, out: Path, duration_s: float | None = None, seed: int | None = None, iq: bool = False
 ) -> Simulation:
     """`simulate`, with a sign of life."""
     with progress_bar("Simulating"):
-        return simulate(scenario, out, duration_s=duration_s, seed=seed)
+        return simulate(scenario, out, duration_s=duration_s, seed=seed, iq=iq)
 
 
 def next_step(simulation: Simulation, out: Path) -> list[Line]:

@@ -57,7 +57,8 @@ _OTHER_FORMATS = (
 )  # fmt: skip
 _UNKNOWN = (
     "line 1 does not begin a RINEX observation or navigation file. "
-    "If it is a receiver's own log, convert it, for example with RTKLIB's convbin"
+    "If it is a receiver's own log, convert it, for example with RTKLIB's convbin. "
+    "If it holds raw samples, describe them in a site file, or run unspoof receive on it first"
 )
 
 

@@ -34,5 +34,10 @@ def to_iso(time_ns: int) -> str:
     return to_datetime(time_ns).isoformat()
 
 
+def nearest_in_week(week_ns: int, near_ns: int) -> int:
+    """The time within half a week of `near_ns` that lies so far into its week."""
+    return near_ns + (week_ns - near_ns + WEEK_NS // 2) % WEEK_NS - WEEK_NS // 2
+
+
 LEAPS_UTC_NS = tuple(from_datetime(datetime(year, month, 1)) for year, month in _LEAP_MONTHS)
 """GPS time is ahead of UTC by one second for each of these that has passed."""

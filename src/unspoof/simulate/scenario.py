@@ -7,6 +7,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, NaiveDatetime, model_validator
 
+from unspoof.formats.samples import MAX_RATE_HZ as MAX_SAMPLE_RATE_HZ
+from unspoof.formats.samples import MIN_RATE_HZ
 from unspoof.gnss.signals import CARRIER_HZ, SYSTEM_LETTERS, satellite_name
 from unspoof.names import NAME_RULE, is_name
 from unspoof.simulate.constellations import nominal_orbits
@@ -142,6 +144,15 @@ class Receiver(_Table):
     noise: Noise = Noise()
 
 
+class Ramp(_Table):
+    """The spoofer's power rises in steps from its `power_advantage_db`, stays, and falls as it rose."""
+
+    peak_db: float = Field(ge=-10, le=30)
+    step_db: float = Field(default=2.0, ge=0.01, le=40)
+    step_s: float = Field(default=30.0, ge=0.1, le=MAX_DURATION_S)
+    hold_s: Seconds = 300.0
+
+
 class Attack(_Table):
     """One spoofer with one antenna. A selection that is not given selects everything."""
 
@@ -161,9 +172,12 @@ class Attack(_Table):
     clock_shift_ns: float = 0.0
     clock_ramp_ns_s: float = Field(default=0.0, ge=-10_000, le=10_000)
     power_advantage_db: float = Field(default=3.0, ge=-10, le=30)
+    power_ramp: Ramp | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.power_ramp and self.power_ramp.peak_db <= self.power_advantage_db:
+            raise ValueError("the ramp starts at power_advantage_db; set power_ramp.peak_db above it")
         if self.satellites and self.satellite_count:
             raise ValueError("give satellites or satellite_count, not both")
         if self.capture == "seamless" and self.outage_s:
@@ -189,6 +203,29 @@ class Site(_Table):
     height_m: float = Field(default=50.0, ge=-500, le=20_000)
 
 
+class Samples(_Table):
+    """The front end of every receiver, when samples are simulated."""
+
+    format: Literal["ci8", "cu8", "ci16_le", "cf32_le", "ri8"] = "ci8"
+    rate_hz: float = Field(default=4e6, ge=MIN_RATE_HZ, le=MAX_SAMPLE_RATE_HZ)
+    if_hz: float = 0.0
+
+    @property
+    def half_band_hz(self) -> float:
+        """From the carrier to the nearer edge of what the samples can hold."""
+        upper_hz = self.rate_hz / 2 - abs(self.if_hz)
+        return min(upper_hz, self.if_hz) if self.format == "ri8" else upper_hz
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.half_band_hz < MIN_RATE_HZ / 2:
+            raise ValueError(
+                "the samples must hold 1 MHz either side of if_hz, and real ones only positive frequencies; "
+                "raise rate_hz or move if_hz"
+            )
+        return self
+
+
 class Scenario(_Table):
     """A whole scenario file. Build one from a dict with `Scenario.model_validate`."""
 
@@ -202,6 +239,7 @@ class Scenario(_Table):
     signals: Signals = {"G": ["1C", "2L"], "E": ["1C", "7Q"]}
     receivers: list[Receiver] = Field(alias="receiver", min_length=1, max_length=MAX_RECEIVERS)
     attack: Attack | None = None
+    samples: Samples | None = None
 
     def signals_of(self, receiver: Receiver) -> list[tuple[System, str]]:
         """Each constellation and signal that a receiver tracks."""

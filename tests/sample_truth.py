@@ -1,0 +1,58 @@
+"""Joins what the receiver measured with what the simulator sent."""
+
+import polars as pl
+
+from unspoof.formats.receiver_files import read_receiver
+from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S, satellite_name
+from unspoof.gnss.time import to_iso
+from unspoof.observations import Observations
+
+WAVELENGTH_M = SPEED_OF_LIGHT_M_S / 1575.42e6
+MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
+
+
+def read_rinex(path):
+    """The columns that `receive` writes to Parquet, as far as RINEX has them."""
+    rows = Observations.concatenate(list(read_receiver([path], print)))
+    return pl.DataFrame(
+        {
+            "time_gps": list(map(to_iso, rows.time_ns.tolist())),
+            "satellite": list(map(satellite_name, rows.satellite.tolist())),
+            "pseudorange_m": rows.pseudorange_m,
+            "phase_cycles": rows.phase_cycles,
+            "doppler_hz": rows.doppler_hz,
+            "cn0_dbhz": rows.cn0_dbhz,
+            "slip": rows.lock & 1 > 0,
+            "half_cycle": rows.lock & 2 > 0,
+        }
+    )
+
+
+def against_truth(measured, folder, receiver):
+    """Each measurement with the nearest signal that was sent: its `source`, and the errors from it.
+
+    The receiver's clock differs from the simulated one by whole milliseconds, which are taken out.
+    A measurement of a satellite that was not sent gets nulls.
+    """
+    sent = pl.read_csv(folder / "signals.csv.gz").filter(receiver=receiver).drop("receiver")
+    sent = sent.select(
+        pl.all().name.map(
+            lambda name: name if name in ("time_gps", "satellite", "source") else f"true_{name}"
+        )
+    )
+    both = measured.with_row_index().join(sent, on=["time_gps", "satellite"], how="left")
+    ahead_ms = ((pl.col("pseudorange_m") - pl.col("true_pseudorange_m")) / MILLISECOND_M).round()
+    earlier_cycles = pl.col("true_doppler_hz") * ahead_ms / 1000
+    code_m = pl.col("pseudorange_m") - pl.col("true_pseudorange_m") - ahead_ms * MILLISECOND_M
+    return (
+        both.with_columns(
+            ahead_ms=ahead_ms,
+            code_error_m=code_m - earlier_cycles * WAVELENGTH_M,
+            phase_offset_cycles=pl.col("phase_cycles") - pl.col("true_phase_cycles") - earlier_cycles,
+            doppler_error_hz=pl.col("doppler_hz") - pl.col("true_doppler_hz"),
+            cn0_error_db=pl.col("cn0_dbhz") - pl.col("true_cn0_dbhz"),
+        )
+        .sort(pl.col("code_error_m").abs())
+        .unique("index", keep="first")
+        .sort("index")
+    )
