@@ -12,7 +12,11 @@ import unspoof
 from unspoof.gnss.frames import enu_axes, to_geodetic
 
 
-def checked(folder):
+def folders(data):
+    return [path for kind in ("pair", "zb", "attack") for path in sorted(data.glob(f"{kind}-*"))]
+
+
+def checked(folder, method="default"):
     """The three tables of a recording, or None if it has no two RINEX logs."""
     patterns = "*.obs.gz", "[ab].rnx.gz", "*[oO]", "*[0-9]O.gz", "*MO.rnx.gz", "*MO_*", "*30S_MO.crx.gz"
     logs = sorted({path for pattern in patterns for path in folder.glob(pattern)})
@@ -21,7 +25,7 @@ def checked(folder):
     if len(logs) != 2:
         return None
     with TemporaryDirectory() as out:
-        unspoof.check(logs, nav=nav, out=out, clean=False)
+        unspoof.check(logs, nav=nav, out=out, method=method, clean=False)
         epochs, positions = (pl.read_csv(Path(out, name)) for name in ("epochs.csv", "positions.csv"))
         return epochs, pl.read_parquet(Path(out, "signals.parquet")), positions
 
@@ -56,13 +60,16 @@ def attack(folder, epochs, signals, positions):
     ]
 
 
-for folder in (
-    path for kind in ("pair", "zb", "attack") for path in sorted(Path(sys.argv[1]).glob(f"{kind}-*"))
-):
-    if tables := checked(folder):
-        if folder.name.startswith("attack"):
-            cells = attack(folder, *tables)
-        else:
-            states = shares(tables[0]["state"], "clear", "unverified", "suspect", "spoofed")
-            cells = [str(tables[0].height), *states, *shares(tables[1]["verdict"], "authentic", "spoofed")]
-        print("|", " | ".join([f"`{folder.name}`", *cells]), "|")
+if __name__ == "__main__":
+    for folder in folders(Path(sys.argv[1])):
+        if tables := checked(folder):
+            if folder.name.startswith("attack"):
+                cells = attack(folder, *tables)
+            else:
+                states = shares(tables[0]["state"], "clear", "unverified", "suspect", "spoofed")
+                cells = [
+                    str(tables[0].height),
+                    *states,
+                    *shares(tables[1]["verdict"], "authentic", "spoofed"),
+                ]
+            print("|", " | ".join([f"`{folder.name}`", *cells]), "|")

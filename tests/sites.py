@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from recordings import recording
 
+from unspoof.engine.published import assess_published
 from unspoof.engine.site import Antenna, assess
 from unspoof.errors import InputError
 from unspoof.formats.files import Kind, identify
@@ -14,6 +15,7 @@ from unspoof.formats.receiver_files import read_receiver
 from unspoof.formats.rinex_navigation import read_navigation
 from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S
 from unspoof.gnss.time import SECOND_NS
+from unspoof.method import completed
 from unspoof.observations import Observations
 from unspoof.recover.position import solve
 from unspoof.recover.ranges import prepare_ranges
@@ -66,10 +68,16 @@ def displaced(table, navigation, offset_m):
     return lengthened(table, change_m, change_m)
 
 
-def run(tables, navigation, antennas=None, cut=lambda table: [table]):
+def run(tables, navigation, antennas=None, cut=lambda table: [table], method=None):
     """The epochs, signals and positions as frames, with seconds since the first epoch."""
     antennas = antennas or [Antenna(str(number)) for number in range(len(tables))]
-    blocks = list(assess([cut(table) for table in tables], antennas, navigation))
+    streams = [cut(table) for table in tables]
+    if method:
+        blocks = list(
+            assess_published(streams, [own.name for own in antennas], navigation, completed(method))
+        )
+    else:
+        blocks = list(assess(streams, antennas, navigation))
     epochs, signals, positions = [], [], []
     for block in blocks:
         second = (block.time_ns - blocks[0].time_ns[0]) / SECOND_NS

@@ -3,12 +3,14 @@
 from typing import TYPE_CHECKING
 
 from unspoof.errors import InputError
+from unspoof.method import Method
 from unspoof.result import Displacement, Event, Position, ReceiverSummary, Result, Settings
 
 __all__ = [
     "Displacement",
     "Event",
     "InputError",
+    "Method",
     "Position",
     "ReceiverSummary",
     "Result",

@@ -7,12 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from unspoof.calibration import calibrated
+from unspoof.engine.published import assess_published
 from unspoof.engine.site import DEFAULT_FALSE_ALARMS_PER_YEAR, Antenna, assess
 from unspoof.errors import InputError
 from unspoof.formats.rinex_navigation import read_navigation
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.frames import from_geodetic
 from unspoof.inputs import Receiver, resolve_inputs, resolve_navigation
+from unspoof.method import Method, completed
 from unspoof.outputs.events import EventTracker
 from unspoof.outputs.folder import SUMMARY, output_files, result_folder
 from unspoof.outputs.summary import summarise, write_summary
@@ -21,7 +24,7 @@ from unspoof.outputs.writer import write_tables
 from unspoof.result import Event, Result, Settings
 from unspoof.screening.copies import refuse_copies
 from unspoof.screening.coverage import no_common_time, no_orbits, warn_of_missing_orbits, warn_of_unused
-from unspoof.screening.streams import open_streams
+from unspoof.screening.streams import Stream, open_streams
 from unspoof.site import load_site
 from unspoof.verdicts import Assessment
 
@@ -34,6 +37,8 @@ def check(
     out: _Path,
     nav: _Path | Iterable[_Path] = (),
     site: _Path | None = None,
+    method: Method | str = "default",
+    calibration: Iterable[_Path] = (),
     false_alarms_per_year: float | None = None,
     clean: bool = True,
     progress: Callable[[float], None] | None = None,
@@ -46,7 +51,9 @@ def check(
         out: The folder for the output files. An earlier result in it is replaced if the run succeeds.
         nav: Navigation files, preferred to those among the inputs.
         site: A site file.
-        false_alarms_per_year: The budget for false alarms. It overrides the site file's.
+        method: The detector: a name, or a `Method` with its parameters.
+        calibration: Inputs of receivers that one source fed. They set the threshold of a `dd-` method.
+        false_alarms_per_year: The default method's budget for false alarms. It overrides the site file's.
         clean: Whether to write `clean/NAME.rnx`.
         progress: Called now and then with the share of the input that has been read, and last with 1.
 
@@ -57,6 +64,9 @@ def check(
     site_file = None if site is None else Path(site)
     described = load_site(site_file)
     budget = _budget(false_alarms_per_year, described.site.false_alarms_per_year)
+    chosen = completed(method)
+    if chosen.name != "default" and false_alarms_per_year is not None:
+        raise InputError(f"The method {chosen.name} keeps no budget of false alarms. Leave that option out.")
     preferred_files = resolve_navigation(_arguments(nav))
     found = resolve_inputs(_arguments(inputs), described, site_file, warnings.add)
     receivers, names = found.receivers, [receiver.name for receiver in found.receivers]
@@ -67,6 +77,7 @@ def check(
         navigation_files=(*preferred_files, *fallback_files),
         false_alarms_per_year=budget,
         clean=clean,
+        method=calibrated(chosen, _arguments(calibration), len(receivers), warnings.add),
     )
     observation_files = [path for receiver in receivers for path in receiver.files]
     outputs = output_files(names if clean else ())
@@ -80,7 +91,7 @@ def check(
         events: list[Event] = []
 
         def blocks() -> Iterator[Assessment]:
-            for block in assess(streams, [_antenna(receiver) for receiver in receivers], navigation, budget):
+            for block in _assess(streams, receivers, navigation, settings):
                 refuse_copies(names, [part.observations for part in block.receivers])
                 tally.add(block)
                 events.extend(tracker.add(block))
@@ -113,6 +124,14 @@ def _budget(given: float | None, in_site_file: float | None) -> float:
     if not 0 < given < math.inf:
         raise InputError(f"False alarms per year cannot be {given:g}. Give a number above zero, such as 0.1.")
     return float(given)
+
+
+def _assess(
+    streams: Sequence[Stream], receivers: Sequence[Receiver], navigation: Navigation, settings: Settings
+) -> Iterator[Assessment]:
+    if settings.method.name == "default":
+        return assess(streams, list(map(_antenna, receivers)), navigation, settings.false_alarms_per_year)
+    return assess_published(streams, [own.antenna for own in receivers], navigation, settings.method)
 
 
 def _antenna(receiver: Receiver) -> Antenna:

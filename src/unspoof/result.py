@@ -1,9 +1,11 @@
 """What `check` returns. `summary.json` holds the same fields. Times are GPS time, without a zone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+
+from unspoof.method import Method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +84,8 @@ class Settings:
     navigation_files: tuple[Path, ...]
     false_alarms_per_year: float
     clean: bool
+    method: Method = field(default_factory=Method)
+    """With its defaults, and the threshold that a calibration gave."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -52,6 +52,8 @@ class Reason(IntEnum):
     NO_AGREEING_FIX = 14
     UNVERIFIED_SIGNALS = 15
     ALL_ALIKE = 16
+    PASSED_PUBLISHED_TEST = 17
+    NO_FULL_WINDOW = 18
 
     @property
     def text(self) -> str:
@@ -78,6 +80,8 @@ _REASON_TEXTS = {
     Reason.NO_EPHEMERIS: "no healthy ephemeris covers the satellite",
     Reason.NO_AGREEING_FIX: "there is no consistent fix that the range agrees with",
     Reason.ALL_ALIKE: "the signals look like one transmitter's, but are too few to prove it",
+    Reason.PASSED_PUBLISHED_TEST: "the published test found no common source",
+    Reason.NO_FULL_WINDOW: "too few satellites were held, without a break, for as long as the method needs",
     Reason.UNVERIFIED_SIGNALS: "the fix is not from authentic signals alone, or is too weak to be checked",
 }
 

@@ -13,7 +13,14 @@ import numpy as np
 from unspoof.align.noise import measurement_variances
 from unspoof.align.tracks import Tracks
 from unspoof.arrays import Floats, Ints
-from unspoof.gnss.signals import PER_BAND, PER_SYSTEM, SIGNAL_IDS, SPEED_OF_LIGHT_M_S, SYSTEM_LETTERS
+from unspoof.gnss.signals import (
+    PER_BAND,
+    PER_SYSTEM,
+    SATELLITE_IDS,
+    SIGNAL_IDS,
+    SPEED_OF_LIGHT_M_S,
+    SYSTEM_LETTERS,
+)
 from unspoof.memory import Records
 from unspoof.observations import MAX_TRACKS
 from unspoof.robust import run_starts
@@ -56,6 +63,10 @@ class Links:
     """The same in every epoch for the same constellation and signals. Shape (groups,)."""
     inflation: Floats
     """The code's variance over that of the noise model; NaN while it is unmeasured. Shape (groups,)."""
+
+    def satellite_starts(self) -> Ints:
+        """The first link of each satellite in each group, then the number of links."""
+        return run_starts(self.group * SATELLITE_IDS + self.values["satellite"])
 
 
 def link(a: Tracks, b: Tracks) -> Links:

@@ -1,6 +1,7 @@
 """Joins one receiver's measurements into tracks by continuity, and gives each its range rate."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -92,6 +93,15 @@ class Tracks:
     def channel_in_epoch(self) -> Ints:
         """A sorted number that the tracks of one satellite and signal share within an epoch."""
         return self.epoch * (SATELLITE_IDS * SIGNAL_IDS) + self.key // MAX_TRACKS
+
+    def in_channel(self, chosen: Bools) -> Ints:
+        """For each row, how many tracks of its satellite and signal are chosen."""
+        counts = np.diff(np.concatenate(([0], np.cumsum(chosen)))[self._channel_starts])
+        return np.repeat(counts, np.diff(self._channel_starts))
+
+    @cached_property
+    def _channel_starts(self) -> Ints:
+        return run_starts(self.channel_in_epoch())
 
 
 class Tracker:

@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 import unspoof
+from unspoof.cli import samples
+from unspoof.cli.check import check
 from unspoof.cli.terminal import Line, progress_bar, show
-
-EXIT_STATUS = {"clear": 0, "spoofed": 3, "suspect": 4, "unverified": 5}
 
 app = typer.Typer(
     add_completion=False,
@@ -39,51 +39,7 @@ def _options(
     """Tells whether GNSS receivers are spoofed, which signals are false, and where they really are."""
 
 
-@app.command()
-def check(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
-    inputs: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="INPUT...",
-            show_default=False,
-            help="One for each receiver: a RINEX file, folder or quoted pattern, with or without NAME=.",
-        ),
-    ] = None,
-    nav: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FILE", help="A navigation file; may be repeated. Needed for positions."),
-    ] = None,
-    site: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A site file, with sources, antennas and positions.")
-    ] = None,
-    false_alarms_per_year: Annotated[
-        float | None,
-        typer.Option(metavar="N", help="The budget for false alarms. A smaller one makes alarms slower."),
-    ] = None,
-    _no_report: Annotated[
-        bool, typer.Option("--no-report", help="Has no effect: this version writes no report.")
-    ] = False,
-    no_clean: Annotated[bool, typer.Option("--no-clean", help="Do not write cleaned RINEX.")] = False,
-) -> None:
-    """Check receivers' recordings for spoofing.
-
-    Exits with the worst state seen: 3 spoofed, 4 suspect, 0 clear, 5 unverified; or 2 on bad input.
-    """
-    with progress_bar("Checking") as progress:
-        from unspoof.cli.findings import findings, where_files_are
-
-        result = unspoof.check(
-            inputs or (),
-            out=out,
-            nav=nav or (),
-            site=site,
-            false_alarms_per_year=false_alarms_per_year,
-            clean=not no_clean,
-            progress=progress,
-        )
-    show([*findings(result), *where_files_are(result)])
-    raise typer.Exit(EXIT_STATUS[result.state])
+app.command()(check)
 
 
 @app.command()
@@ -102,11 +58,18 @@ def simulate(
     seed: Annotated[
         int | None, typer.Option(metavar="N", help="The seed of the noise, in place of the scenario's.")
     ] = None,
+    iq: Annotated[
+        bool, typer.Option("--iq", help="Write GPS L1 C/A samples as SigMF: 8 MB a second for each receiver.")
+    ] = False,
 ) -> None:
-    """Write simulated RINEX files, with their truth."""
+    """Write simulated RINEX files or samples, with their truth."""
     from unspoof.cli.simulated import next_step, run_simulation
 
-    show(next_step(run_simulation(scenario, out, duration, seed), out))
+    show(next_step(run_simulation(scenario, out, duration, seed, iq), out))
+
+
+app.command()(samples.acquire)
+app.command()(samples.receive)
 
 
 @app.command()

@@ -11,7 +11,7 @@ from unspoof.align.links import Links
 from unspoof.arrays import Bools, Floats, Ints, kernel
 from unspoof.detect.clusters import MIN_SOURCE_SATELLITES
 from unspoof.memory import Memory, Records
-from unspoof.robust import median
+from unspoof.robust import median, run_starts
 
 MAX_SQUARE = 2.5**2
 """What one link can add to a set's scatter, in variances. A few broken tracks do not make a sky."""
@@ -39,13 +39,13 @@ class TwinSorter:
         source, scattered = np.zeros((2, len(born_ns)), np.bool_)
         row_a, row_b = links.rows
         # The four links of a satellite are in the order a1 b1, a1 b2, a2 b1, a2 b2.
-        opens = np.flatnonzero(np.diff(links.group << 16 | links.values["satellite"], prepend=-1, append=-1))
+        opens = links.satellite_starts()
         quads = opens[:-1][np.diff(opens) == 4]
         quads = quads[(row_a[quads] == row_a[quads + 1]) & (row_b[quads] == row_b[quads + 2])]
         if len(quads):
             own = (quads[:, None] + np.arange(4)).ravel()
             group = links.group[own]
-            starts = np.flatnonzero(np.diff(group[::4], prepend=-1, append=-1))
+            starts = run_starts(group[::4])
             code_m, variance = (
                 links.values[name][own].reshape(-1, 4) for name in ("code_m", "code_variance")
             )

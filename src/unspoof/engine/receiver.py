@@ -9,9 +9,8 @@ from unspoof.detect.common_source import ONSET_NS
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.signals import SATELLITE_IDS
 from unspoof.recover.agreement import AGREEMENT_SIGMA, SignalGroups
-from unspoof.recover.position import Fixes, solve
+from unspoof.recover.position import Fixes, resolved, solve
 from unspoof.recover.ranges import prepare_ranges
-from unspoof.robust import run_starts
 from unspoof.verdicts import Positions, Reason, ReceiverAssessment, Solution, Verdict
 
 MAX_TRUSTED_SIGMA_M = 10.0
@@ -43,12 +42,11 @@ class ReceiverCase:
         self._ranges = prepare_ranges(tracks.observations, tracks.epoch, len(time_ns), navigation)
         self.has_orbit = self._ranges.has_orbit
         self._groups = SignalGroups(tracks)
-        self._channels = run_starts(tracks.channel_in_epoch())
         # What is left of a source when nearly all its tracks have gone is chance, not the source.
         marked = marked & (tracks.satellites_per_epoch(marked) >= MIN_SOURCE_SATELLITES - 1)[tracks.epoch]
         # A spoofer that moves only the time sends the target's own geometry, so both of the target's tracks
         # match the false ones elsewhere. Which is which cannot be told here.
-        contested = self._in_channel(echoes & (self._in_channel(marked) > marked)) > 0
+        contested = tracks.in_channel(echoes & (tracks.in_channel(marked) > marked)) > 0
         contested &= (tracks.satellites_per_epoch(contested) >= MIN_SOURCE_SATELLITES - 1)[tracks.epoch]
         # Weak signals are contested by chance, a few at a time. That keeps trust from them, not their name.
         throughout = 3 * tracks.satellites_per_epoch(contested) > 2 * tracks.satellites_per_epoch(marked)
@@ -58,12 +56,12 @@ class ReceiverCase:
         like_false = unlike_false = far_from_false = np.zeros_like(marked)
         if self._false is not None:
             false_miss = self._miss(self._false, marked)
-            far_from_false = (false_miss > FAR_FROM_FALSE) & ~contested & (self._in_channel(marked) == 0)
+            far_from_false = (false_miss > FAR_FROM_FALSE) & ~contested & (tracks.in_channel(marked) == 0)
             like_false, unlike_false = (false_miss <= 1) & ~contested, (false_miss > 1) & ~contested
 
-        self.rival = far_from_false | (unlike_false & (self._in_channel(like_false) > 0))
+        self.rival = far_from_false | (unlike_false & (tracks.in_channel(like_false) > 0))
         """The range is not the one that the source gives for this satellite."""
-        outdone = like_false & (self._in_channel(self.rival) > 0)
+        outdone = like_false & (tracks.in_channel(self.rival) > 0)
         apart = (separate & ~marked & ~outdone) | self.rival
         self.candidate = solve(self._ranges, apart)
         """From the signals that stand apart from any common source."""
@@ -88,10 +86,10 @@ class ReceiverCase:
             apart_m = np.linalg.norm(self._false.position_m - self.candidate.position_m, axis=1)
             elsewhere = apart_m > AGREEMENT_SIGMA * np.hypot(self._false.sigma_m, self.candidate.sigma_m)
             self._in_doubt = marked & ~elsewhere[tracks.epoch]
-        self.sole = self._in_channel(~self.spoofed) <= 1
+        self.sole = tracks.in_channel(~self.spoofed) <= 1
         # A new track waits for the detector, unless its satellite's false track is already known.
         self._settled = tracks.disturbed_ns <= time_ns[tracks.epoch] - ONSET_NS
-        self._settled |= self.rival & (self._in_channel(like_false) > 0)
+        self._settled |= self.rival & (tracks.in_channel(like_false) > 0)
         self.eligible = apart & ~self.spoofed & self.sole & ~self._in_doubt
         """The rows that may take part in the baseline."""
 
@@ -99,11 +97,6 @@ class ReceiverCase:
         """Each row's residual as a share of what agreement allows. NaN where it cannot be told."""
         miss_m = np.abs(self._groups.debiased(fixes.residual_m, anchors))
         return np.asarray(miss_m / (AGREEMENT_SIGMA * fixes.range_sigma_m + allowance_m))
-
-    def _in_channel(self, chosen: Bools) -> Ints:
-        """For each row, how many tracks of its satellite and signal are chosen."""
-        counts = np.diff(np.concatenate(([0], np.cumsum(chosen)))[self._channels])
-        return np.repeat(counts, np.diff(self._channels))
 
     def authentic(self, fits_baseline: Bools, long_baseline: Bools) -> Bools:
         """The rows that pass every test.
@@ -121,10 +114,10 @@ class ReceiverCase:
         stands = self.candidate.consistent & (
             self.tracks.satellites_per_epoch(self.candidate.used & ~authentic) == 0
         )
-        trusted = self._resolved(self.candidate, stands, authentic | carried)
+        trusted = resolved(self._ranges, self.candidate, stands, authentic | carried)
         carried &= trusted.consistent[epoch]
         is_trusted = trusted.consistent & (trusted.sigma_m <= MAX_TRUSTED_SIGMA_M)
-        own = self._resolved(trusted, is_trusted, ~self.spoofed)
+        own = resolved(self._ranges, trusted, is_trusted, ~self.spoofed)
         gross = self._miss(own, ~self.spoofed, GROSS_M) > 1
         authentic = authentic | (carried & ~gross)
         gross &= ~(self.tracks.observations.cn0_dbhz < REFLECTION_DBHZ)
@@ -154,25 +147,15 @@ class ReceiverCase:
                 np.uint8
             ),
             has_orbit=self.has_orbit,
-            own=_positions(own, np.ones_like(is_trusted), solution, basis),
-            false=_positions(
+            own=positions(own, np.ones_like(is_trusted), solution, basis),
+            false=positions(
                 false, false_epochs, false_epochs * Solution.SPOOFED, false_epochs * Reason.COMMON_SOURCE
             ),
         ), np.unique((epoch * SATELLITE_IDS + self.tracks.observations.satellite)[gross & ~self.spoofed])
 
-    def _resolved(self, fixes: Fixes, keep: Bools, usable: Bools) -> Fixes:
-        """The fixes of the epochs to keep, and new ones from the usable rows in the others."""
-        if keep.all():
-            return fixes
-        keep_rows = keep[self.tracks.epoch]
-        new = solve(self._ranges, usable & ~keep_rows)
-        for name, column in vars(new).items():
-            chosen = keep_rows if name in Fixes.BY_ROW else keep
-            column[chosen] = getattr(fixes, name)[chosen]
-        return new
 
-
-def _positions(fixes: Fixes, wanted: Bools, solution: Ints, basis: Ints) -> Positions:
+def positions(fixes: Fixes, wanted: Bools, solution: Ints, basis: Ints) -> Positions:
+    """The fixes that exist in the wanted epochs. All arguments are by epoch."""
     epoch = np.flatnonzero(wanted & ~np.isnan(fixes.clock_m))
     return Positions(
         epoch,

@@ -1,7 +1,7 @@
 """Runs every stage on each block of a site, and carries their state to the next."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from unspoof.align.epochs import SiteBlock, site_blocks
 from unspoof.align.jitter import Jitter
 from unspoof.align.links import Links, link
-from unspoof.align.tracks import Tracker, Tracks
+from unspoof.align.tracks import Tracks
 from unspoof.arrays import Bools, Ints
 from unspoof.detect.clusters import MIN_SOURCE_SATELLITES
 from unspoof.detect.common_source import NAMING_EVIDENCE, ONSET_NS, CommonSourceDetector, SourceEvidence
@@ -17,8 +17,9 @@ from unspoof.detect.separation import MIN_SEPARATE_SATELLITES
 from unspoof.engine.history import TestSchedule, TrackHistory
 from unspoof.engine.receiver import ReceiverCase
 from unspoof.engine.state import SiteState
+from unspoof.engine.tracking import SiteTracker
 from unspoof.gnss.ephemeris import Navigation
-from unspoof.gnss.signals import SATELLITE_IDS, carrier_hz
+from unspoof.gnss.signals import SATELLITE_IDS
 from unspoof.observations import Observations
 from unspoof.recover.baseline import AGREES, BROKEN, DRIFTED, Baseline
 from unspoof.verdicts import Assessment, Reason
@@ -85,19 +86,13 @@ class _Site:
         budgeted = float(np.log(TRIALS_PER_YEAR * max(1, len(ends)) / false_alarms_per_year))
         self._alarm_evidence = max(budgeted, NAMING_EVIDENCE)
         self._pairs = [_Pair(pair, antennas, self._alarm_evidence) for pair in ends]
-        self._navigation, self._channels = navigation, navigation.glonass_channels()
-        self._trackers = [Tracker() for _ in antennas]
+        self._navigation, self._tracker = navigation, SiteTracker(len(antennas), navigation)
         self._histories = [TrackHistory() for _ in antennas]
         self._schedule, self._state = TestSchedule(), SiteState()
 
     def assess(self, block: SiteBlock) -> Assessment:
         time_ns = block.time_ns
-        tracks = [
-            tracker.follow(self._with_carriers(observations), starts)
-            for tracker, observations, starts in zip(
-                self._trackers, block.observations, block.starts, strict=True
-            )
-        ]
+        tracks = self._tracker.follow(block)
         findings = {reason: np.zeros(len(time_ns), np.bool_) for reason in Reason}
         links = [pair.link(time_ns, tracks) for pair in self._pairs]
         cases, evidence = self._find_sources(time_ns, tracks, links, findings)
@@ -128,14 +123,6 @@ class _Site:
         findings[Reason.ONE_RECEIVER], findings[Reason.NOT_TOLD_APART] = ~compared, compared
         state, reason = self._state.advance(time_ns, findings, last_test_ns >= 0, confirmed)
         return Assessment(time_ns, state, reason, tuple(receivers))
-
-    def _with_carriers(self, observations: Observations) -> Observations:
-        """Fill in GLONASS channels that the file lacks from the ephemerides."""
-        unknown = np.isnan(observations.carrier_hz)
-        if not unknown.any():
-            return observations
-        derived_hz = carrier_hz(observations.satellite, observations.signal, self._channels)
-        return replace(observations, carrier_hz=np.where(unknown, derived_hz, observations.carrier_hz))
 
     def _find_sources(
         self, time_ns: Ints, tracks: list[Tracks], links: list[Links], findings: dict[Reason, Bools]

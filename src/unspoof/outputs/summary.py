@@ -85,9 +85,17 @@ def _untested(tally: Tally, receivers: Sequence[Receiver], settings: Settings) -
             + (" All the files of a folder or pattern count as one receiver." if several else "")
         )
     if not settings.navigation_files:
+        skipped = (
+            "no signal could be called authentic" if settings.method.name == "default" else "so was RAIM"
+        )
         yield (
-            "Without navigation data, positions were skipped and no signal could be called authentic. "
+            f"Without navigation data, positions were skipped and {skipped}. "
             "Give a navigation file of the same day with --nav."
+        )
+    if settings.method.name != "default":
+        yield (
+            f"The method {settings.method.name} runs as published, for comparison. On real receivers it "
+            "can raise false alarms, miss an attack, and take false signals for true. Rely on the default."
         )
     for reason in np.flatnonzero(unverified).tolist():
         yield f"In {unverified[reason]:,} of {epochs:,} epochs no test had power: {Reason(reason).text}."

@@ -71,6 +71,18 @@ def solve(ranges: Ranges, usable: Bools) -> Fixes:
     return replace(fixes, **columns)
 
 
+def resolved(ranges: Ranges, fixes: Fixes, keep: Bools, usable: Bools) -> Fixes:
+    """The fixes of the epochs to keep, and new ones from the usable rows in the others."""
+    if keep.all():
+        return fixes
+    keep_rows = keep[ranges.epoch]
+    new = solve(ranges, usable & ~keep_rows)
+    for name, column in vars(new).items():
+        chosen = keep_rows if name in Fixes.BY_ROW else keep
+        column[chosen] = getattr(fixes, name)[chosen]
+    return new
+
+
 def _spread(values: NDArray[Any], rows: Ints, count: int) -> NDArray[Any]:
     column = np.full((count, *values.shape[1:]), False if values.dtype == np.bool_ else np.nan)
     column[rows] = values

@@ -1,0 +1,110 @@
+"""The `check` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import unspoof
+from unspoof.cli.terminal import progress_bar, show
+from unspoof.method import DEFAULTS
+
+EXIT_STATUS = {"clear": 0, "spoofed": 3, "suspect": 4, "unverified": 5}
+
+
+def check(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    inputs: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="INPUT...",
+            show_default=False,
+            help="One for each receiver: a RINEX file, folder or quoted pattern, with or without NAME=.",
+        ),
+    ] = None,
+    nav: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="A navigation file; may be repeated. Needed for positions."),
+    ] = None,
+    site: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A site file, with sources, antennas and positions.")
+    ] = None,
+    false_alarms_per_year: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="The budget for false alarms. A smaller one makes alarms slower."),
+    ] = None,
+    _no_report: Annotated[
+        bool, typer.Option("--no-report", help="Has no effect: this version writes no report.")
+    ] = False,
+    no_clean: Annotated[bool, typer.Option("--no-clean", help="Do not write cleaned RINEX.")] = False,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help=f"The detector: {', '.join(DEFAULTS)}.")
+    ] = "default",
+    window_epochs: Annotated[
+        int | None, typer.Option(metavar="N", help="dd-*: the length of the window. [default: 30]")
+    ] = None,
+    p_fa: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="dd-*: the chance of missing a false pair. [default: 0.01]"),
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="dd-*: on the statistic, in place of the theoretical one."),
+    ] = None,
+    calibration: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="INPUT", help="dd-*: set the threshold from receivers that one source fed; repeat it."
+        ),
+    ] = None,
+    pairwise: Annotated[
+        bool, typer.Option("--pairwise", help="dd-*: test pairs, not all receivers jointly.")
+    ] = False,
+    sigma_m: Annotated[
+        float | None,
+        typer.Option(
+            metavar="M", help="dd-1a, dd-2a, snm: one measurement's noise. [default: 0.5, 0.003, 0.2]"
+        ),
+    ] = None,
+    p_detect: Annotated[
+        float | None, typer.Option(metavar="P", help="snm: the wanted chance of detection. [default: 0.9999]")
+    ] = None,
+    group_size: Annotated[
+        int | None, typer.Option(metavar="K", help="dd-*, snm: the fewest false satellites. [default: 4]")
+    ] = None,
+    signals: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="dd-*, snm: test only these, as in G1C,E1. [default: all]"),
+    ] = None,
+) -> None:
+    """Check receivers' recordings for spoofing.
+
+    Exits with the worst state seen: 3 spoofed, 4 suspect, 0 clear, 5 unverified; or 2 on bad input.
+    """
+    chosen = unspoof.Method(
+        method,
+        window_epochs=window_epochs,
+        p_fa=p_fa,
+        threshold=threshold,
+        pairwise=pairwise or None,
+        sigma_m=sigma_m,
+        p_detect=p_detect,
+        group_size=group_size,
+        signals=None if signals is None else tuple(signals.split(",")),
+    )
+    with progress_bar("Checking") as progress:
+        from unspoof.cli.findings import findings, where_files_are
+
+        result = unspoof.check(
+            inputs or (),
+            out=out,
+            nav=nav or (),
+            site=site,
+            method=chosen,
+            calibration=calibration or (),
+            false_alarms_per_year=false_alarms_per_year,
+            clean=not no_clean,
+            progress=progress,
+        )
+    show([*findings(result), *where_files_are(result)])
+    raise typer.Exit(EXIT_STATUS[result.state])

@@ -1,0 +1,95 @@
+"""Turns what a published detector removes into verdicts, states and positions, as its paper does."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from unspoof.align.epochs import site_blocks
+from unspoof.align.tracks import Tracks
+from unspoof.arrays import Bools, Ints
+from unspoof.engine.published_tests import DoubleDifferences, NetworkMonitor
+from unspoof.engine.receiver import positions
+from unspoof.engine.tracking import SiteTracker
+from unspoof.gnss.ephemeris import Navigation
+from unspoof.gnss.signals import SATELLITE_IDS
+from unspoof.method import Method
+from unspoof.observations import Observations
+from unspoof.recover.position import resolved, solve
+from unspoof.recover.ranges import prepare_ranges
+from unspoof.verdicts import Assessment, Reason, ReceiverAssessment, Solution, State, Verdict
+
+
+def assess_published(
+    streams: Sequence[Iterable[Observations]], antennas: Sequence[str], navigation: Navigation, method: Method
+) -> Iterator[Assessment]:
+    """As `engine.site.assess`, with a completed named method. `antennas` are their names."""
+    detector = (NetworkMonitor if method.name == "snm" else DoubleDifferences)(method, antennas)
+    tracker, alarmed = SiteTracker(len(streams), navigation), False
+    for block in site_blocks(streams):
+        tracks, epochs = tracker.follow(block), len(block.time_ns)
+        outcome = detector.test(block.time_ns, tracks)
+        tested, alarm, together = np.zeros((3, epochs), np.bool_)
+        for own, tested_rows, removed_rows in zip(tracks, outcome.tested, outcome.removed, strict=True):
+            tested[own.epoch[tested_rows]] = True
+            alarm |= own.satellites_per_epoch(removed_rows) >= (method.group_size or 0)
+        for team in detector.teams:
+            together |= np.all([np.diff(block.starts[number]) > 0 for number in team], axis=0)
+        last_test = np.maximum.accumulate(np.where(tested, np.arange(epochs), -1))
+        held = np.append(alarm, alarmed)[last_test]
+        alarmed = bool(held[-1])
+        findings = {
+            Reason.COMMON_SOURCE: alarm,
+            Reason.NOT_YET_CLEARED: held,
+            Reason.PASSED_PUBLISHED_TEST: tested,
+            Reason.NO_FULL_WINDOW: together,
+        }
+        reason = np.select(list(findings.values()), list(findings), Reason.ONE_RECEIVER)
+        state = np.select([held, tested], [State.SPOOFED, State.CLEAR], State.UNVERIFIED)
+        receivers = tuple(
+            _conclude(own, epochs, navigation, ran, removed, isinstance(detector, DoubleDifferences))
+            for own, ran, removed in zip(tracks, outcome.tested, outcome.removed, strict=True)
+        )
+        yield Assessment(block.time_ns, state.astype(np.uint8), reason.astype(np.uint8), receivers)
+
+
+def _conclude(
+    tracks: Tracks, epochs: int, navigation: Navigation, tested: Bools, removed: Bools, authenticates: bool
+) -> ReceiverAssessment:
+    """Steps 4 and 5 of Stenberg's section 2.5, and the RAIM of 6.2. The network monitor only detects."""
+    epoch, ranges = tracks.epoch, prepare_ranges(tracks.observations, tracks.epoch, epochs, navigation)
+    sole = tracks.in_channel(~removed) <= 1
+    remaining = tested & ~removed & sole & authenticates
+    trusted = solve(ranges, remaining)
+    sighting = epoch * SATELLITE_IDS + tracks.observations.satellite
+    excluded = np.isin(sighting, sighting[trusted.excluded])
+    contradicted = ((trusted.redundancy > 0) & ~trusted.consistent)[epoch]
+    authentic = remaining & ~excluded & ~contradicted
+    reasons = {
+        Reason.COMMON_SOURCE: removed,
+        Reason.SEVERAL_TRACKS: ~sole,
+        Reason.NO_FULL_WINDOW: ~tested,
+        Reason.RESIDUALS: remaining & excluded,
+        Reason.NO_AGREEING_FIX: remaining & contradicted,
+    }
+    everywhere: Ints = np.ones(epochs, np.int64)
+    return ReceiverAssessment(
+        observations=tracks.observations,
+        epoch=epoch,
+        verdict=(authentic * Verdict.AUTHENTIC + removed * Verdict.SPOOFED).astype(np.uint8),
+        reason=np.select(list(reasons.values()), list(reasons), Reason.PASSED_PUBLISHED_TEST).astype(
+            np.uint8
+        ),
+        has_orbit=ranges.has_orbit,
+        own=positions(
+            resolved(ranges, trusted, trusted.consistent, ~removed),
+            everywhere > 0,
+            np.where(trusted.consistent, Solution.TRUSTED, Solution.UNVERIFIED),
+            np.where(trusted.consistent, Reason.PASSED_PUBLISHED_TEST, Reason.UNVERIFIED_SIGNALS),
+        ),
+        false=positions(
+            solve(ranges, removed),
+            everywhere > 0,
+            everywhere * Solution.SPOOFED,
+            everywhere * Reason.COMMON_SOURCE,
+        ),
+    )
