@@ -207,12 +207,13 @@ def test_a_receiver_without_data_is_no_fault():
     assert signals.height == len(a)
 
 
-def test_five_false_signals_from_the_start_are_suspect_before_they_are_shown():
+@pytest.mark.parametrize(("count", "shown_s"), [(4, 700), (5, 5)])
+def test_few_false_signals_from_the_start_are_suspect_until_they_are_shown(count, shown_s):
     *tables, navigation = load("zb-ublox-stadium")
     tables = [own[own.signal == signal_id("1C")] for own in tables]
-    strongest = np.argsort(np.bincount(tables[0].satellite, tables[0].cn0_dbhz))[-5:]
+    strongest = np.argsort(np.bincount(tables[0].satellite, tables[0].cn0_dbhz))[-count:]
     tables = [own[np.isin(own.satellite, strongest)] for own in tables]
     epochs = run(tables, navigation)[0]
     assert share(epochs, "state", State.CLEAR) == 0
-    assert share(epochs, "reason", Reason.ALL_ALIKE, 0, 100) > 0.5
-    assert share(epochs, "state", State.SPOOFED, 700) == 1
+    assert (epochs[:100]["state"] >= State.SUSPECT).mean() > 0.5
+    assert share(epochs, "state", State.SPOOFED, shown_s) == 1

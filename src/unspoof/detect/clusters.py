@@ -14,8 +14,8 @@ from unspoof.memory import Records
 from unspoof.robust import median
 
 MIN_SOURCE_SATELLITES = 4
-RADII_SIGMA = (1.0, 1.5, 2.25, 3.4)
-"""The radii that are tried. Being nested, they count as two trials."""
+RADII_SIGMA = (0.45, 0.67, 1.0, 1.5, 2.25, 3.4)
+"""The radii that are tried. Being nested, they count as two trials. Good receivers stay within the first."""
 MEMBER_SIGMA = 4.0
 MAX_CHANCE = 0.4
 """A link that would coincide more often than this by chance says nothing, and is left out."""
@@ -95,9 +95,9 @@ def _measure(
     for index in range(first, end):
         link = links[index]
         phase_width = 2 * np.sqrt(own["phase_variance"] + link["phase_variance"]) / context["phase_span"]
-        widths[index, 0] = 1.0 if np.isnan(own["phase_cycles"] + link["phase_cycles"]) else phase_width
+        widths[index, 0] = np.inf if np.isnan(own["phase_cycles"] + link["phase_cycles"]) else phase_width
         widths[index, 1] = 2 * np.sqrt(own["code_variance"] + link["code_variance"]) / code_span_m
-        widths[index, 2] = 1.0
+        widths[index, 2] = np.inf
         distance[index] = np.nan
         counts = eligible[index] and link["satellite"] != own["satellite"]
         if counts and _chance(widths, index, RADII_SIGMA[-1]) <= MAX_CHANCE:
@@ -144,7 +144,7 @@ def _add_drift(
         span = max(span, 2 * median(drifts))  # half of what a uniform spread with this median has
     gains = False
     for index in range(first, end):
-        widths[index, 2] = 1.0
+        widths[index, 2] = np.inf
         sigma = np.sqrt(own["phase_variance"] + links[index]["phase_variance"])
         if age_s[index] == age_s[centre] and not np.isnan(distance[index]) and span > 2 * sigma:
             distance[index] = max(distance[index], abs(wrapped(cycles[index] - cycles[centre])) / sigma)

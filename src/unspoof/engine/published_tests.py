@@ -95,7 +95,7 @@ class NetworkMonitor:
         for team in self.teams:
             links = link(*(tracks[number] for number in team))
             satellite, dpf_s = links.values["satellite"], links.values["code_m"] / SPEED_OF_LIGHT_M_S
-            member, _ = overlap.search(dpf_s, satellite, links.group, self._range_s, self._group_size)
+            member = overlap.search(dpf_s, satellite, links.group, self._range_s, self._group_size)[0]
             satellites = np.bincount(links.group[links.satellite_starts()[:-1]])
             tested = (satellites >= self._group_size)[links.group] & wanted[team[0]][links.rows[0]]
             for number, rows in zip(team, links.rows, strict=True):
