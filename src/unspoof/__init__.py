@@ -1,34 +1,55 @@
 """Tells whether GNSS receivers are spoofed, which signals are false, and where they really are."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from unspoof.errors import InputError
 from unspoof.method import Method
 from unspoof.result import Displacement, Event, Position, ReceiverSummary, Result, Settings
 
+_LATE = {
+    "check": "checking",
+    "Plan": "studies.planning",
+    "Timing": "studies.planning",
+    "plan": "studies.planning",
+    "Comparison": "studies.findings",
+    "Estimate": "studies.estimates",
+    "Reproduction": "studies.reproduction",
+    "reproduce": "studies.reproduction",
+}
+
 __all__ = [
+    "Comparison",
     "Displacement",
+    "Estimate",
     "Event",
     "InputError",
     "Method",
+    "Plan",
     "Position",
     "ReceiverSummary",
+    "Reproduction",
     "Result",
     "Settings",
+    "Timing",
     "check",
+    "plan",
+    "reproduce",
 ]
 
 if TYPE_CHECKING:
     from unspoof.checking import check
+    from unspoof.studies.estimates import Estimate
+    from unspoof.studies.findings import Comparison
+    from unspoof.studies.planning import Plan, Timing, plan
+    from unspoof.studies.reproduction import Reproduction, reproduce
 else:
 
     def __getattr__(name: str) -> object:
-        """Loads Numba and Polars only when `check` is asked for."""
-        if name != "check":
+        """Loads Numba and Polars only when something needs them."""
+        if name not in _LATE:
             raise AttributeError(f"module 'unspoof' has no attribute {name!r}")
-        from unspoof.checking import check
-
-        return check
+        return getattr(import_module(f"unspoof.{_LATE[name]}"), name)
 
     def __dir__() -> list[str]:
         return __all__

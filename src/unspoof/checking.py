@@ -1,6 +1,5 @@
 """The library call behind `unspoof check`."""
 
-import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -9,12 +8,12 @@ import numpy as np
 
 from unspoof.calibration import calibrated
 from unspoof.engine.published import assess_published
-from unspoof.engine.site import DEFAULT_FALSE_ALARMS_PER_YEAR, Antenna, assess
+from unspoof.engine.site import Antenna, assess, budget_of
 from unspoof.errors import InputError
 from unspoof.formats.rinex_navigation import read_navigation
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.frames import from_geodetic
-from unspoof.inputs import Receiver, resolve_inputs, resolve_navigation
+from unspoof.inputs import Receiver, as_arguments, resolve_inputs, resolve_navigation
 from unspoof.method import Method, completed
 from unspoof.outputs.events import EventTracker
 from unspoof.outputs.folder import SUMMARY, output_files, result_folder
@@ -63,12 +62,12 @@ def check(
     warnings: set[str] = set()
     site_file = None if site is None else Path(site)
     described = load_site(site_file)
-    budget = _budget(false_alarms_per_year, described.site.false_alarms_per_year)
+    budget = budget_of(false_alarms_per_year, described.site.false_alarms_per_year)
     chosen = completed(method)
     if chosen.name != "default" and false_alarms_per_year is not None:
         raise InputError(f"The method {chosen.name} keeps no budget of false alarms. Leave that option out.")
-    preferred_files = resolve_navigation(_arguments(nav))
-    found = resolve_inputs(_arguments(inputs), described, site_file, warnings.add)
+    preferred_files = resolve_navigation(as_arguments(nav))
+    found = resolve_inputs(as_arguments(inputs), described, site_file, warnings.add)
     receivers, names = found.receivers, [receiver.name for receiver in found.receivers]
     fallback_files = [path for path in found.navigation if path not in preferred_files]
     settings = Settings(
@@ -77,7 +76,7 @@ def check(
         navigation_files=(*preferred_files, *fallback_files),
         false_alarms_per_year=budget,
         clean=clean,
-        method=calibrated(chosen, _arguments(calibration), len(receivers), warnings.add),
+        method=calibrated(chosen, as_arguments(calibration), len(receivers), warnings.add),
     )
     observation_files = [path for receiver in receivers for path in receiver.files]
     outputs = output_files(names if clean else ())
@@ -112,18 +111,6 @@ def check(
         if progress:
             progress(1.0)
     return result
-
-
-def _arguments(paths: _Path | Iterable[_Path]) -> list[str]:
-    return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-
-
-def _budget(given: float | None, in_site_file: float | None) -> float:
-    if given is None:
-        return in_site_file or DEFAULT_FALSE_ALARMS_PER_YEAR
-    if not 0 < given < math.inf:
-        raise InputError(f"False alarms per year cannot be {given:g}. Give a number above zero, such as 0.1.")
-    return float(given)
 
 
 def _assess(

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,6 +49,11 @@ class _Input:
     observations: tuple[Path, ...]
     navigation: tuple[Path, ...]
     is_samples: bool = False
+
+
+def as_arguments(paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> list[str]:
+    """One path or several, as the command line would give them."""
+    return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
 def resolve_inputs(arguments: Sequence[str], site: Site, site_file: Path | None, warn: Warn) -> Inputs:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import unspoof
-from unspoof.cli import samples
+from unspoof.cli import samples, studies
 from unspoof.cli.check import check
 from unspoof.cli.terminal import Line, progress_bar, show
 
@@ -70,6 +70,8 @@ def simulate(
 
 app.command()(samples.acquire)
 app.command()(samples.receive)
+app.command()(studies.plan)
+app.command()(studies.reproduce)
 
 
 @app.command()

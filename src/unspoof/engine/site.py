@@ -18,6 +18,7 @@ from unspoof.engine.history import TestSchedule, TrackHistory
 from unspoof.engine.receiver import ReceiverCase
 from unspoof.engine.state import SiteState
 from unspoof.engine.tracking import SiteTracker
+from unspoof.errors import InputError
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.signals import SATELLITE_IDS
 from unspoof.observations import Observations
@@ -53,6 +54,20 @@ def assess(
     return map(_Site(antennas, navigation, false_alarms_per_year).assess, site_blocks(streams))
 
 
+def budget_of(given: float | None, in_site_file: float | None) -> float:
+    """False alarms per year: as given, else the site file's, else the default."""
+    if given is None:
+        return in_site_file or DEFAULT_FALSE_ALARMS_PER_YEAR
+    if not 0 < given < np.inf:
+        raise InputError(f"False alarms per year cannot be {given:g}. Give a number above zero, such as 0.1.")
+    return float(given)
+
+
+def alarm_evidence(false_alarms_per_year: float, pairs: int) -> float:
+    """Minus the log of the p-value at which one pair of antennas raises the alarm."""
+    return max(float(np.log(TRIALS_PER_YEAR * max(1, pairs) / false_alarms_per_year)), NAMING_EVIDENCE)
+
+
 class _Pair:
     def __init__(self, ends: tuple[int, int], antennas: Sequence[Antenna], alarm_evidence: float) -> None:
         one, other = antennas[ends[0]], antennas[ends[1]]
@@ -83,8 +98,7 @@ class _Site:
         ends = [
             (i, j) for i, j in combinations(range(len(antennas)), 2) if antennas[i].name != antennas[j].name
         ]
-        budgeted = float(np.log(TRIALS_PER_YEAR * max(1, len(ends)) / false_alarms_per_year))
-        self._alarm_evidence = max(budgeted, NAMING_EVIDENCE)
+        self._alarm_evidence = alarm_evidence(false_alarms_per_year, len(ends))
         self._pairs = [_Pair(pair, antennas, self._alarm_evidence) for pair in ends]
         self._navigation, self._tracker = navigation, SiteTracker(len(antennas), navigation)
         self._histories = [TrackHistory() for _ in antennas]

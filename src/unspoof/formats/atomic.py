@@ -1,11 +1,14 @@
 """Files that appear whole or not at all."""
 
+import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from secrets import token_hex
 from tempfile import TemporaryDirectory
+
+from unspoof.errors import InputError
 
 
 @contextmanager
@@ -34,3 +37,17 @@ def staged_folder(folder: Path) -> Iterator[Path]:
     finally:
         if created and not os.listdir(folder):  # noqa: PTH208
             folder.rmdir()
+
+
+def earlier_outputs(folder: Path, summary: str, outputs: Collection[str], maker: str) -> list[Path]:
+    """The files that an earlier run listed in its `summary`. Refuses to let `outputs` replace any other."""
+    earlier = []
+    with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+        listed = json.loads((folder / summary).read_bytes())["outputs"]
+        earlier = [path for path in folder.iterdir() if path.name in listed]
+    for path in (folder / name for name in outputs):
+        if os.path.lexists(path) and path not in earlier:
+            raise InputError(
+                f"{path}: exists, and is not from an earlier {maker}. Move it, or choose another folder."
+            )
+    return earlier

@@ -3,8 +3,7 @@
 import gzip
 import json
 import os
-from collections.abc import Collection, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import polars as pl
 
 from unspoof.errors import InputError, unwritable
 from unspoof.formats import sigmf
-from unspoof.formats.atomic import staged_folder
+from unspoof.formats.atomic import earlier_outputs, staged_folder
 from unspoof.formats.rinex_navigation_writer import write_navigation
 from unspoof.formats.rinex_writer import RinexWriter
 from unspoof.simulate.loading import load_scenario
@@ -64,7 +63,7 @@ def simulate(
     outputs = [f"{name}{suffix}" for name in names for suffix in suffixes]
     outputs += [NAVIGATION, SIGNALS if iq else LABELS, EPOCHS, SUMMARY]
     try:
-        earlier = _replaceable(folder, outputs)
+        earlier = earlier_outputs(folder, SUMMARY, outputs, "simulation")
         with staged_folder(folder) as scratch:
             write_navigation(scratch / NAVIGATION, world.navigation)
             paths = {name: scratch / path.name for name, path in observations.items()}
@@ -78,20 +77,6 @@ def simulate(
     except OSError as error:
         raise unwritable(folder, error) from error
     return Simulation(observations, folder / NAVIGATION, folder / SUMMARY)
-
-
-def _replaceable(folder: Path, outputs: Collection[str]) -> list[Path]:
-    """The files of an earlier simulation. A recording named `a.rnx` must not be mistaken for one."""
-    earlier = []
-    with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
-        listed = json.loads((folder / SUMMARY).read_bytes())["outputs"]
-        earlier = [path for path in folder.iterdir() if path.name in listed]
-    for path in (folder / name for name in outputs):
-        if os.path.lexists(path) and path not in earlier:
-            raise InputError(
-                f"{path}: exists, and is not from an earlier simulation. Move it, or choose another folder."
-            )
-    return earlier
 
 
 def _write_receivers(world: World, paths: dict[str, Path], folder: Path, iq: bool) -> None:

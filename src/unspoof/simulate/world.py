@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from unspoof.arrays import Floats, Shorts
+from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.frames import enu_axes, from_geodetic
 from unspoof.gnss.signals import PER_SYSTEM, SPEED_OF_LIGHT_M_S, SYSTEM_LETTERS, satellite_id
 from unspoof.gnss.time import DAY_NS, SECOND_NS, from_datetime
@@ -30,7 +31,8 @@ class Origin:
 class World:
     """A scenario's `navigation`, and its geometry. Times are seconds of GPS time since `start_ns`."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, navigation: Navigation | None = None) -> None:
+        """The sky is the nominal one, unless `navigation` gives another."""
         self.scenario = scenario
         self.start_ns = from_datetime(scenario.start_gps)
         site = np.array([scenario.site.lat_deg, scenario.site.lon_deg, scenario.site.height_m])
@@ -40,7 +42,7 @@ class World:
         orbits = orbits[np.isin(orbits.satellite // PER_SYSTEM, [SYSTEM_LETTERS.index(s) for s in tracked])]
         random = np.random.default_rng([scenario.seed, 0])
         end_ns = self.start_ns + round((scenario.duration_s + ARC_S) * SECOND_NS)
-        self.navigation = broadcast(random, orbits, self.start_ns, end_ns)
+        self.navigation = navigation or broadcast(random, orbits, self.start_ns, end_ns)
         self.sky = Sky(random, self.navigation, self.start_ns)
 
     def paths(self, arc: Arc, time_s: Floats, origin: Origin) -> Paths:

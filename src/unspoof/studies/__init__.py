@@ -1,0 +1,1 @@
+"""Runs detectors on simulated sites: the papers' experiments, and the planner."""
