@@ -108,8 +108,8 @@ def _prediction(result: "Plan") -> Iterator[Line]:
     def timed(what: str, timing: "Timing") -> Line:
         if timing.median_s is None:
             return Line(f"{what}: usually not within {LIMIT_S} s", 2)
-        worst = f"{timing.nine_in_ten_s:g} s under nine skies in ten" if timing.nine_in_ten_s else ""
-        return Line(f"{what}: {timing.median_s:g} s; {worst or f'at times not within {LIMIT_S} s'}", 2)
+        worst = f"within {timing.nine_in_ten_s:g} s under nine skies in ten" if timing.nine_in_ten_s else None
+        return Line(f"{what}: {timing.median_s:g} s ({worst or f'at times over {LIMIT_S} s'})", 2)
 
     yield Line(
         f"Antennas {round(result.baseline_m, 2):g} m apart, {result.receiver} receivers at 1 Hz", bold=True

@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from unspoof.arrays import Floats
+from unspoof.arrays import Floats, Ints
 from unspoof.errors import InputError
 from unspoof.gnss.ephemeris import FIRST_DELAY, SECOND_DELAY, Navigation
 from unspoof.gnss.frames import enu_axes, from_geodetic
+from unspoof.gnss.orbits import satellite_states
 from unspoof.gnss.signals import PER_SYSTEM, SYSTEM_LETTERS
+from unspoof.gnss.time import SECOND_NS
 from unspoof.simulate.propagation import KLOBUCHAR
+from unspoof.simulate.sky import ARC_S
 from unspoof.site import load_site
 
 RECEIVER_CLASSES: dict[str, dict[str, Any]] = {
@@ -29,6 +32,8 @@ RECEIVER_CLASSES: dict[str, dict[str, Any]] = {
 MIN_BASELINE_M, MAX_BASELINE_M = 0.05, 50_000.0
 MAX_ANTENNAS = 8
 NOMINAL_PLACE = 52.0, 4.0, 50.0
+_MARGIN_S = 10
+_MASK_DEG = 10
 
 
 @dataclass(frozen=True)
@@ -103,13 +108,26 @@ def _surveyed(site: Path) -> Layout:
 
 
 def sky_at(navigation: Navigation, systems: str, time_ns: int) -> Navigation:
-    """One healthy ephemeris of each satellite, without the delays that the simulator does not model."""
+    """One healthy ephemeris of each satellite for an arc, without the delays that the simulator lacks."""
     satellite = np.unique(navigation.satellite)
     satellite = satellite[np.isin(satellite // PER_SYSTEM, [SYSTEM_LETTERS.index(own) for own in systems])]
     records = navigation.nearest(satellite, np.full(len(satellite), time_ns))
-    records = records[records >= 0]
-    records = records[navigation.healthy[records]]
+    sky = _only(navigation, records[records >= 0])
+    ends_ns = time_ns + np.array([-_MARGIN_S, ARC_S + _MARGIN_S]) * SECOND_NS
+    lasts = [sky.nearest(sky.satellite, np.full(len(sky.satellite), end_ns)) >= 0 for end_ns in ends_ns]
+    return _only(sky, np.flatnonzero(sky.healthy & lasts[0] & lasts[1]))
+
+
+def _only(navigation: Navigation, records: Ints) -> Navigation:
     values = navigation.values[records]
     values[:, [FIRST_DELAY, SECOND_DELAY]] = 0
     times_ns = navigation.clock_time_ns[records], navigation.orbit_time_ns[records]
     return Navigation(navigation.satellite[records], *times_ns, values, 0 * records, KLOBUCHAR)
+
+
+def satellites_in_view(sky: Navigation, place: Sequence[float], time_ns: int) -> int:
+    """Of a sky from `sky_at`, above the receivers' mask."""
+    position_m, _ = satellite_states(sky, np.arange(len(sky.satellite)), np.full(len(sky.satellite), time_ns))
+    sight_m = position_m - from_geodetic(np.array(place))
+    up_m = sight_m @ enu_axes(np.array(place))[2]
+    return int((up_m > np.linalg.norm(sight_m, axis=1) * np.sin(np.radians(_MASK_DEG))).sum())

@@ -15,13 +15,12 @@ from unspoof.engine.site import budget_of
 from unspoof.errors import InputError
 from unspoof.formats.rinex_navigation import read_navigation
 from unspoof.gnss.ephemeris import Navigation
-from unspoof.gnss.signals import GPS, PER_SYSTEM
 from unspoof.inputs import as_arguments, resolve_navigation
 from unspoof.site import load_site
 from unspoof.studies.estimates import Estimate
 from unspoof.studies.findings import Axes, Curve
 from unspoof.studies.folder import PLOTS, study_folder
-from unspoof.studies.layout import RECEIVER_CLASSES, Layout, layout_of, sky_at
+from unspoof.studies.layout import RECEIVER_CLASSES, Layout, layout_of, satellites_in_view, sky_at
 from unspoof.studies.plots import page
 from unspoof.studies.rehearsal import SKIES, Rehearsal
 
@@ -32,7 +31,7 @@ SEARCHED_M = (0.2, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 100, 200, 500, 1000)
 """Of the longest baseline."""
 ENOUGH_IN_A_ROW = 3
 """The search ends when so many baselines in a row meet the target."""
-MIN_GPS_SATELLITES = 6
+MIN_GPS_SATELLITES = 4
 SUMMARY = "plan.json"
 
 _Path = str | os.PathLike[str]
@@ -116,7 +115,7 @@ def plan(
         raise InputError("A real sky needs a place. Give a position (--position LAT,LON,H) or a site file.")
     rehearsal = Rehearsal(receiver, navigation, surveyed or site is not None, false_satellites, budget)
     if navigation is not None:
-        _refuse_thin(navigation, files, rehearsal)
+        _refuse_thin(navigation, files, rehearsal, layout)
 
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(study_folder(Path(out), SUMMARY, [PLOTS]))
@@ -154,14 +153,14 @@ def _refuse_bad(receiver: str, false_satellites: int | None, target_s: int) -> N
         raise InputError(f"The target cannot be {target_s} s. Give whole seconds from 1 to {LIMIT_S}.")
 
 
-def _refuse_thin(navigation: Navigation, files: Sequence[Path], rehearsal: Rehearsal) -> None:
-    skies = (sky_at(navigation, "G", time_ns) for time_ns in rehearsal.skies_ns())
+def _refuse_thin(navigation: Navigation, files: Sequence[Path], rehearsal: Rehearsal, layout: Layout) -> None:
     if not navigation.span_ns or any(
-        (sky.satellite // PER_SYSTEM == GPS).sum() < MIN_GPS_SATELLITES for sky in skies
+        satellites_in_view(sky_at(navigation, "G", time_ns), layout.place, time_ns) < MIN_GPS_SATELLITES
+        for time_ns in rehearsal.skies_ns()
     ):
         raise InputError(
-            f"{files[0]}: at times it has orbits of fewer than {MIN_GPS_SATELLITES} healthy GPS satellites. "
-            "Give the navigation files of one unbroken span, or none for a nominal sky."
+            f"{files[0]}: at times it has fewer than {MIN_GPS_SATELLITES} healthy GPS satellites over this "
+            "place. Give worldwide or nearby navigation data of one unbroken span, or none for a nominal sky."
         )
 
 

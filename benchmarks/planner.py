@@ -1,0 +1,42 @@
+"""Sets the planner's medians beside runs of `simulate` and `check` on files, under other skies and noise.
+
+Usage: python benchmarks/planner.py [RUNS]
+"""
+
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from planned import ATTACKS, checked_s
+
+import unspoof
+
+LAYOUTS = [
+    ("dual-band", 1, None),
+    ("gps-only", 0.5, None),
+    ("gps-only", 20, 6),
+    ("single-band", 1, 5),
+    ("single-band", 10, 5),
+    ("dual-band", 3, 5),
+    ("code-only", 10, None),
+    ("code-only", 50, None),
+    ("gps-code-only", 100, None),
+]
+
+runs = int(sys.argv[1]) if len(sys.argv) > 1 else 21
+for receiver, baseline_m, false_satellites in LAYOUTS:
+    plan = unspoof.plan(baseline_m, receiver=receiver, false_satellites=false_satellites)
+    cells = [f"`{receiver}`", f"{baseline_m} m", str(false_satellites or "all")]
+    for name in ATTACKS:
+        with TemporaryDirectory() as folder:
+            times_s = [
+                checked_s(Path(folder), name, receiver, baseline_m, false_satellites, seed, 600)
+                for seed in range(100, 100 + runs)
+            ]
+        cells.append(
+            f"{getattr(plan, name).median_s or np.inf:g} / {np.median(times_s):g}".replace("inf", "-")
+        )
+    print("|", " | ".join(cells), "|", flush=True)

@@ -1,0 +1,75 @@
+"""The quick reproductions, against the papers and against larger runs of their stated set-ups."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import polars as pl
+import pytest
+
+import unspoof
+from unspoof.studies.estimates import mean_count, rate
+
+
+def rows(table, words):
+    return {row.setting: row for row in table if all(word in row.quantity for word in words.split("|"))}
+
+
+@pytest.fixture(scope="module")
+def table(tmp_path_factory):
+    return unspoof.reproduce("double-difference", tmp_path_factory.mktemp("dd"), quick=True).table
+
+
+def test_the_papers_headline(table):
+    right, wrong = (rows(table, f"{word} authenticated of 7, dd-1b") for word in ("Correctly", "Wrongly"))
+    assert right["20 m"].ours.value >= 6
+    assert right["20 m"].default.value >= 6
+    assert right["1 m"].ours.value < 1
+    assert {row.ours.value for row in wrong.values()} == {row.default.value for row in wrong.values()} == {0}
+
+
+def test_a_third_receiver_helps(table):
+    found = rows(table, "more receivers")
+    assert found["Rx 1+6+7, 5 m apart"].ours.value > found["Rx 1+6, 5 m apart"].ours.value
+
+
+@pytest.mark.parametrize("kind", ["code alone", "with phase"])
+def test_the_default_is_as_good_as_any_named_method_that_errs_as_little(table, kind):
+    right, wrong, alarms = (
+        rows(table, f"{word}|equal misses|{kind}") for word in ("Correctly", "Wrongly", "Share")
+    )
+    assert len(right) == 8
+    for setting, row in right.items():
+        assert wrong[setting].default.value == alarms[setting].default.value == 0
+        assert row.default.value >= row.ours.value or alarms[setting].ours.value > 0
+
+
+def test_the_network_monitor_through_the_command(tmp_path):
+    command = [sys.executable, "-m", "unspoof", "reproduce", "network-monitor", "--quick", "--out", tmp_path]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert "6.0829" in printed
+    found = pl.read_csv(tmp_path / "table.csv").filter(pl.col("quantity").str.starts_with("Table 2"))
+    expected = np.array([1.6e-3, 4.4e-3, 9.4e-3, 8e-5, 2.4e-4, 5.2e-4])
+    assert (np.abs(found["ours"] - expected) < 0.75 * (found["ours_high"] - found["ours_low"])).all()
+    assert found["paper"][0] == 4e-4
+    assert (found["default"] < found["ours"]).all()
+    assert pl.read_csv(tmp_path / "curves.csv")["figure"].str.starts_with("ROC").any()
+    assert sorted(json.loads((tmp_path / "reproduction.json").read_text())["outputs"]) == sorted(
+        path.name for path in tmp_path.iterdir()
+    )
+
+
+def test_an_unknown_paper_leaves_no_folder(tmp_path):
+    with pytest.raises(unspoof.InputError, match="Choose from double-difference"):
+        unspoof.reproduce("zhang", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_intervals_cover_the_truth():
+    random = np.random.default_rng(0)
+    shares = [rate(hits, 200) for hits in random.binomial(200, 0.03, 1000)]
+    trials = random.binomial(7, random.beta(4, 1, (1000, 30)))
+    counts = [mean_count(own, 7) for own in trials]
+    for estimates, truth in ((shares, 0.03), (counts, 5.6)):
+        assert 0.92 < np.mean([own.low <= truth <= own.high for own in estimates]) < 0.985
