@@ -1,11 +1,19 @@
 """Joins what the receiver measured with what the simulator sent."""
 
+import re
+import subprocess
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
 import polars as pl
 
 from unspoof.formats.receiver_files import read_receiver
+from unspoof.gnss.frames import enu_axes, from_geodetic, to_geodetic
 from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S, satellite_name
 from unspoof.gnss.time import to_iso
 from unspoof.observations import Observations
+from unspoof.simulate import simulate
 
 WAVELENGTH_M = SPEED_OF_LIGHT_M_S / 1575.42e6
 MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
@@ -56,3 +64,26 @@ def against_truth(measured, folder, receiver):
         .unique("index", keep="first")
         .sort("index")
     )
+
+
+def simulated(folder, duration_s, scenario="", receiver=""):
+    """The SigMF metadata of one receiver, `a`. The texts are TOML: lines, and the receiver's further keys."""
+    keys = ", ".join(filter(None, ['name = "a"', receiver]))
+    (folder / "scenario.toml").write_text(f"duration_s = {duration_s}\nreceiver = [{{ {keys} }}]\n{scenario}")
+    return simulate(folder / "scenario.toml", folder, iq=True).observations["a"]
+
+
+def gnss_sdr_positions(program, settings, data):
+    """Earth-fixed, shape (fixes, 3). It exits with 0 whatever happens, so its lines are what counts."""
+    with TemporaryDirectory() as scratch:
+        Path(scratch, "peer.conf").write_text(settings.read_text().replace("samples.bin", str(data)))
+        command = [program, "--config_file=peer.conf", "--log_dir=."]
+        printed = subprocess.run(command, cwd=scratch, capture_output=True, check=True).stdout
+    fixes = re.findall(rb"Position at .*Lat = (\S+) .*Long = (\S+) .*Height = (\S+) ", printed)
+    return from_geodetic(np.array(fixes, float).reshape(-1, 3))
+
+
+def horizontal_m(positions_m, truth_m):
+    """The distance of each from the truth, without the height."""
+    east, north, _ = enu_axes(to_geodetic(np.array(truth_m))) @ (positions_m - truth_m).T
+    return np.hypot(east, north)

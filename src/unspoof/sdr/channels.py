@@ -1,23 +1,28 @@
 """The channels: which signals are being tracked, and the running of their loops on several threads."""
 
 import math
-from collections import Counter
 from concurrent.futures import Executor
 from itertools import pairwise, permutations
 from threading import Event
 
 import numpy as np
 
-from unspoof.arrays import Floats
+from unspoof.arrays import Floats, Ints
 from unspoof.sdr.codes import Codes
-from unspoof.sdr.correlator import LOOP, PERIOD, track
+from unspoof.sdr.correlator import FULLY, KEEP, LOGGED, LOOP, ROUGHLY, track
 from unspoof.sdr.front_end import FrontEnd, mean_power
-from unspoof.sdr.search import Peak, shadows
+from unspoof.sdr.search import Peak, decibels, shadows
 from unspoof.sdr.tracks import Track
 
 MAX_CHANNELS = 64
-CANCELLED_FROM_DB = 12.0
-"""Over the weakest signal. Below, cross-correlations stay 9 dB under that. Twins are always cancelled."""
+ROUGHLY_FROM_DB = 12.0
+"""Over the weakest signal. Below, cross-correlations stay 9 dB under that."""
+FULLY_FROM_DB = 24.0
+"""Likewise, for what rough cancellation leaves."""
+TWIN_FULLY_FROM_DB = 6.0
+"""Over a weaker peak of the same code, whose Doppler is too near to average side lobes out."""
+_CROWDED_CHIPS = 1.3
+"""A track that loses lock this near a stronger one has run into it."""
 _PIECE_S = 0.05
 """Of baseband that one thread takes through all channels, while it is in that core's cache."""
 
@@ -28,7 +33,7 @@ class Channels:
     def __init__(self, front_end: FrontEnd, codes: Codes, pool: Executor, threads: int, batch: int) -> None:
         self._front_end, self._codes, self._pool, self._threads = front_end, codes, pool, threads
         self._loops = np.zeros(MAX_CHANNELS, LOOP)
-        self._log = np.zeros((MAX_CHANNELS, int(1.01 * batch / codes.period) + 3), PERIOD)
+        self._log = np.zeros((MAX_CHANNELS, int(1.01 * batch / codes.period) + 3, len(LOGGED)))
         self.tracks: dict[int, Track] = {}
         """By channel."""
 
@@ -63,12 +68,7 @@ class Channels:
 
     def run(self, first: int, stop: int) -> float:
         """Track over a batch of samples, and return their mean power."""
-        order = np.array(sorted(self.tracks, key=lambda channel: -self._loops[channel]["power"]), np.int64)
-        peaks = Counter(own.code for own in self.tracks.values())
-        strong = self._loops["power"][order].min(initial=np.inf) * 10 ** (CANCELLED_FROM_DB / 10)
-        for channel, own in self.tracks.items():
-            matters = self._loops[channel]["power"] > strong or peaks[own.code] > 1
-            self._loops[channel]["cancels"] = matters and channel != order[-1]
+        order = self._plan(first)
         self._loops["logged"] = 0
         groups = np.array_split(order, self._threads)
         pieces = math.ceil((stop - first) / (_PIECE_S * self._codes.rate_hz))
@@ -98,19 +98,34 @@ class Channels:
                 self._loops[channel]["symbol_edge"] = own.symbol_edge
         return power
 
+    def _plan(self, sample: int) -> Ints:
+        """The order of the loops. It also settles which of them cancel their signals."""
+        peaks = self.peaks(sample)
+        order = sorted(peaks, key=lambda channel: -peaks[channel].power)
+        for place, channel in enumerate(order):
+            twins = [other for other in order[place + 1 :] if peaks[other].code == peaks[channel].code]
+            over_all_db, over_twin_db = (
+                decibels(peaks[channel].power / peaks[other].power)
+                for other in (order[-1], [channel, *twins][-1])
+            )
+            if over_all_db > FULLY_FROM_DB or over_twin_db > TWIN_FULLY_FROM_DB:
+                self._loops[channel]["cancels"] = FULLY
+            else:
+                self._loops[channel]["cancels"] = ROUGHLY if twins or over_all_db > ROUGHLY_FROM_DB else KEEP
+        return np.array(order, np.int64)
+
     def end_collapsed(self, first: int, stop: int) -> list[Track]:
-        """End the weaker of two tracks that came too near in a batch."""
-        alive = {own: peak for own, peak in self.peaks(stop).items() if self.tracks[own].last_sample >= stop}
-        collapsed = [
-            self.tracks[channel]
-            for (_, strong), (channel, weak) in permutations(alive.items(), 2)
-            if strong.code == weak.code and strong.power >= weak.power and shadows(self._codes, strong, weak)
-        ]
-        for own in collapsed:
-            own.end(first)
+        """End the weaker of two tracks that came too near in a batch, and return those that ended so."""
+        collapsed, codes = [], self._codes
+        for (one, strong), (other, weak) in permutations(self.peaks(stop).items(), 2):
+            if strong.code == weak.code and strong.power >= weak.power and not self.tracks[one].has_ended:
+                crowded = codes.chips_apart(strong.start, weak.start) < _CROWDED_CHIPS
+                if shadows(codes, strong, weak) or (crowded and self.tracks[other].has_ended):
+                    self.tracks[other].end(first)
+                    collapsed.append(self.tracks[other])
         return collapsed
 
     def free_ended(self) -> list[Track]:
         """Free the channels of the tracks that have ended, and return those."""
-        ended = [channel for channel, own in self.tracks.items() if own.last_sample < np.inf]
+        ended = [channel for channel, own in self.tracks.items() if own.has_ended]
         return [self.tracks.pop(channel) for channel in ended]

@@ -16,7 +16,7 @@ PHASES = 32
 """Replicas are stored at this many offsets within a sample. The discriminator corrects for the rest."""
 
 PLL_BANDWIDTH_HZ = 15.0
-"""Second order. It follows a temperature-compensated crystal, and a vehicle at 1 g."""
+"""Third order. It follows a vehicle at 1 g, and a temperature-compensated crystal."""
 FLL_BANDWIDTH_HZ = 2.0
 """It assists while the phase is not locked."""
 FLL_BELOW = 0.4
@@ -30,16 +30,20 @@ SMOOTHING_S = 0.05
 _CARRIER_SLACK = 0.005
 """Cycles in one code period by which the stored carrier may be off. Cancellation then reaches -40 dB."""
 
+KEEP, ROUGHLY, FULLY = range(3)
+"""How a signal is taken out of the samples: not at all, by its prompt replica, or by all three."""
+
 LOOP = np.dtype(
     [
         ("code", np.int64),  # index into the replicas
-        ("cancels", np.int64),  # whether the signal is taken out of the samples for the loops that follow
+        ("cancels", np.int64),  # KEEP, ROUGHLY or FULLY, for the loops that follow
         ("symbol_edge", np.int64),  # `periods` at the start of any data symbol, or -1
         ("periods", np.int64),  # whole code periods so far
         ("logged", np.int64),
         ("start", np.float64),  # of the current period
         ("phase", np.float64),  # of the carrier at `start`
         ("frequency", np.float64),
+        ("ramp", np.float64),  # cycles by which each period outdoes the one before
         ("slide", np.float64),  # samples by which the code gains on the carrier in each period
         ("power", np.float64),
         ("lock", np.float64),
@@ -50,11 +54,8 @@ LOOP = np.dtype(
     ],
     align=True,
 )
-PERIOD = np.dtype(
-    [("start", np.float64), ("phase", np.float64), ("prompt", np.complex128), ("early", np.float64)],
-    align=True,
-)
-"""What a loop logs of each code period. The signal was `early` by so many samples."""
+LOGGED = START, PHASE, IN_PHASE, QUADRATURE, EARLY = range(5)
+"""The columns of a loop's log, with a row for each code period. The signal was EARLY by so many samples."""
 Records = NDArray[Any]
 
 
@@ -75,7 +76,31 @@ class Replicas(NamedTuple):
 
 
 @vector_kernel
-def _correlate(
+def _correlate_two(
+    i: Singles, q: Singles, cos: Singles, sin: Singles, late: Singles, prompt: Singles, early: Singles
+) -> tuple[complex, complex]:
+    """The prompt sum, and the early less the late one. Multiplications are what limits the speed."""
+    prompt_i = prompt_q = difference_i = difference_q = np.float32(0)
+    for n in range(len(i)):
+        real, imag = i[n] * cos[n] + q[n] * sin[n], q[n] * cos[n] - i[n] * sin[n]
+        prompt_i, prompt_q = prompt_i + real * prompt[n], prompt_q + imag * prompt[n]
+        difference = early[n] - late[n]
+        difference_i, difference_q = difference_i + real * difference, difference_q + imag * difference
+    return complex(prompt_i, prompt_q), complex(difference_i, difference_q)
+
+
+@vector_kernel
+def _subtract_one(
+    i: Singles, q: Singles, cos: Singles, sin: Singles, code: Singles, weight: np.complex64
+) -> None:
+    for n in range(len(i)):
+        real, imag = weight.real * code[n], weight.imag * code[n]
+        i[n] -= real * cos[n] - imag * sin[n]
+        q[n] -= real * sin[n] + imag * cos[n]
+
+
+@vector_kernel
+def _correlate_three(
     i: Singles, q: Singles, cos: Singles, sin: Singles, late: Singles, prompt: Singles, early: Singles
 ) -> tuple[complex, complex, complex]:
     late_i = late_q = prompt_i = prompt_q = early_i = early_q = np.float32(0)
@@ -88,7 +113,7 @@ def _correlate(
 
 
 @vector_kernel
-def _subtract(
+def _subtract_three(
     i: Singles,
     q: Singles,
     cos: Singles,
@@ -127,13 +152,13 @@ def _period(
     code: int,
     start: float,
     end: float,
-    cancels: bool,
+    cancels: int,
 ) -> tuple[complex, complex, int, int]:
     """The prompt and the early less the late sum over the part of a period that the baseband holds.
 
     Also the part's first sample, at which the carrier's phase is zero, and its length.
-    Cancelling removes the least-squares fit of all three replicas, which takes in the data symbol, the errors
-    of the loops, and most of the shape that an unknown filter has given the chips.
+    Cancelling removes a least-squares fit, which takes in the data symbol and the carrier's error. That of
+    three replicas also takes in the code's error, and much of the shape that a filter has given the chips.
     """
     first = math.ceil(start)
     low, high = max(first, 0), min(math.ceil(end), baseband.shape[1])
@@ -144,8 +169,13 @@ def _period(
     late = replicas.rows[code, phase, low - first :]
     prompt, early = late[replicas.spacing :], late[2 * replicas.spacing :]
     i, q = baseband[0, low:high], baseband[1, low:high]
-    x, y, z = _correlate(i, q, carrier[0], carrier[1], late, prompt, early)
-    if cancels:
+    if cancels != FULLY:
+        y, difference = _correlate_two(i, q, carrier[0], carrier[1], late, prompt, early)
+        if cancels == ROUGHLY:
+            _subtract_one(i, q, carrier[0], carrier[1], prompt, np.complex64(y / (high - low)))
+    else:
+        x, y, z = _correlate_three(i, q, carrier[0], carrier[1], late, prompt, early)
+        difference = z - x
         # A few samples cannot tell three replicas apart, so their fit is shrunk.
         unmix, scale = replicas.unmix[code], 1 / max(high - low, replicas.period / 16)
         weights = (
@@ -153,8 +183,8 @@ def _period(
             np.complex64((unmix[1, 0] * x + unmix[1, 1] * y + unmix[1, 2] * z) * scale),
             np.complex64((unmix[2, 0] * x + unmix[2, 1] * y + unmix[2, 2] * z) * scale),
         )
-        _subtract(i, q, carrier[0], carrier[1], late, prompt, early, weights)
-    return y, z - x - y * replicas.slope[code] * (offset - phase / PHASES), low, high - low
+        _subtract_three(i, q, carrier[0], carrier[1], late, prompt, early, weights)
+    return y, difference - y * replicas.slope[code] * (offset - phase / PHASES), low, high - low
 
 
 @kernel
@@ -165,7 +195,7 @@ def _turned(cycles: float) -> complex:
 
 @kernel
 def sweep(
-    baseband: Singles, replicas: Replicas, code: int, start: float, frequency: float, cancels: bool
+    baseband: Singles, replicas: Replicas, code: int, start: float, frequency: float, cancels: int
 ) -> tuple[Complexes, Floats]:
     """Correlate a steady signal, one of whose periods begins at `start`, and perhaps cancel it.
 
@@ -191,11 +221,11 @@ def sweep(
 
 @kernel
 def track(
-    baseband: Singles, first: int, replicas: Replicas, loops: Records, order: Ints, log: Records
+    baseband: Singles, first: int, replicas: Replicas, loops: Records, order: Ints, log: Floats
 ) -> None:
     """Run some loops, one after the other, over the baseband that begins at sample `first`.
 
-    `log` has shape (loops, periods).
+    `log` has shape (loops, periods, LOGGED).
     """
     carrier = np.empty((2, replicas.rows.shape[2]), np.float32)
     for index in order:
@@ -207,7 +237,7 @@ def track(
             length = replicas.period / (1 + loop.frequency / replicas.carrier) - loop.slide
             start = loop.start - first
             prompt, difference, low, samples = _period(
-                baseband, carrier, replicas, loop.code, start, start + length, loop.cancels > 0
+                baseband, carrier, replicas, loop.code, start, start + length, loop.cancels
             )
             half = (samples - 1) / 2
             turn = _turned(loop.phase + loop.frequency * (low + half - start) - stored * half)
@@ -215,15 +245,20 @@ def track(
             loop.early_less_late += difference * turn
             if start + length > baseband.shape[1]:
                 break
-            entry = log[index, loop.logged]
-            entry.start, entry.phase, entry.prompt = loop.start, loop.phase, loop.prompt
+            row = log[index, loop.logged]
+            row[START], row[PHASE] = loop.start, loop.phase
+            row[IN_PHASE], row[QUADRATURE] = loop.prompt.real, loop.prompt.imag
+            row[EARLY] = _steer(loop, replicas, length)
             loop.logged += 1
-            entry.early = _steer(loop, replicas, length)
 
 
 @kernel
 def _steer(loop: Any, replicas: Replicas, length: float) -> float:
-    """Close the loops at the end of a period, and return the code's error."""
+    """Close the loops at the end of a period, and return the code's error.
+
+    The carrier's filter is of third order, with w = B / 0.7845 and the gains 2.4 w, 1.1 w^2, w^3.
+    The code's gains, 4 / k and 6 / k^2, fit a line to the last k periods.
+    """
     prompt, step_s = loop.prompt, replicas.period_s
     power = prompt.real**2 + prompt.imag**2
     loop.power += (power - loop.power) * max(step_s / SMOOTHING_S, 1 / (loop.periods + 1))
@@ -234,9 +269,11 @@ def _steer(loop: Any, replicas: Replicas, length: float) -> float:
         loop.symbol = 0.0
     loop.symbol += prompt.real
     phase_error = math.copysign(math.sqrt(scale), loop.symbol) * prompt.imag / (2 * math.pi)
-    natural = PLL_BANDWIDTH_HZ / 0.53 * step_s
-    faster = natural**2 * phase_error
+    natural = PLL_BANDWIDTH_HZ / 0.7845 * step_s
+    loop.ramp += natural**3 * phase_error
+    faster = 1.1 * natural**2 * phase_error + loop.ramp
     if loop.lock < FLL_BELOW:
+        loop.ramp = 0.0
         change = prompt * loop.last.conjugate()
         faster += (
             4 * FLL_BANDWIDTH_HZ * step_s * math.copysign(scale, change.real) * change.imag / (2 * math.pi)
@@ -248,8 +285,34 @@ def _steer(loop: Any, replicas: Replicas, length: float) -> float:
     advance = length - 4 / memory * early
     loop.start += advance
     loop.slide = min(max(loop.slide + 6 / memory**2 * early, -0.5), 0.5)
-    loop.phase += loop.frequency * advance + math.sqrt(2) * natural * phase_error
+    loop.phase += loop.frequency * advance + 2.4 * natural * phase_error
     loop.frequency += faster / replicas.period
     loop.last, loop.prompt, loop.early_less_late = prompt, 0j, 0j
     loop.periods += 1
     return float(early)
+
+
+@kernel
+def summarise(log: Floats, per_symbol: int, per_window: int) -> tuple[Floats, Floats]:
+    """Means of a log that holds whole windows of whole symbols.
+
+    By symbol: the start, the phase with what the prompt has left of it, and the in-phase sum. By window: the
+    power of the symbols, their I^2 - Q^2, the variance of their periods about them, and how early they were.
+    """
+    symbols = np.empty((3, len(log) // per_symbol))
+    windows = np.zeros((4, symbols.shape[1] // per_window))
+    for number in range(symbols.shape[1]):
+        own, mean, power = log[number * per_symbol :], np.zeros(log.shape[1]), 0.0
+        for period in range(per_symbol):
+            for column in range(len(mean)):
+                mean[column] += (own[period, column] - own[0, column]) / per_symbol
+            power += (own[period, IN_PHASE] ** 2 + own[period, QUADRATURE] ** 2) / per_symbol
+        i, q = own[0, IN_PHASE] + mean[IN_PHASE], own[0, QUADRATURE] + mean[QUADRATURE]
+        symbols[0, number], symbols[2, number] = own[0, START] + mean[START], i
+        symbols[1, number] = (
+            own[0, PHASE] + mean[PHASE] + math.atan2(2 * i * q, i * i - q * q) / (4 * math.pi)
+        )
+        variance = (power - i * i - q * q) * per_symbol / (per_symbol - 1)
+        for row, value in enumerate((i * i + q * q, i * i - q * q, variance, own[0, EARLY] + mean[EARLY])):
+            windows[row, number // per_window] += value / per_window
+    return symbols, windows

@@ -1,5 +1,7 @@
 """GPS L1 C/A: its constants, and frame synchronisation on its navigation message."""
 
+import numpy as np
+
 from unspoof.arrays import Bools, Floats
 from unspoof.gnss import ca_code, lnav
 from unspoof.gnss.lnav import SUBFRAME_BITS, SUBFRAME_NS, SUBFRAMES_PER_WEEK, Ephemeris
@@ -26,6 +28,7 @@ class Lnav:
         self.inverted = self.broken = False
         self.sound_symbols = 0
         self._bits = self._count = self._missed = 0
+        self._wanted = SUBFRAME_BITS + _HEADER_BITS
         self._first_sent_in_cycle_ns: int | None = None
         self._subframes: dict[int, int] = {}
         self._decoded: list[Ephemeris | Floats] = []
@@ -33,14 +36,18 @@ class Lnav:
     def add(self, symbols: Bools) -> None:
         """Each subframe is judged when the header of the next has arrived."""
         window = (1 << (SUBFRAME_BITS + _HEADER_BITS)) - 1
-        for symbol in symbols.tolist():
-            self._bits, self._count = (self._bits << 1 | symbol) & window, self._count + 1
+        while len(symbols) and not self.broken:
+            taken, symbols = symbols[: self._wanted], symbols[self._wanted :]
+            bits = int.from_bytes(np.packbits(taken).tobytes()) >> -len(taken) % 8
+            self._bits, self._count = (self._bits << len(taken) | bits) & window, self._count + len(taken)
+            self._wanted -= len(taken)
+            if self._wanted:
+                break
             if self.first_sent_ns is None:
                 self._synchronise()
-            if self.first_sent_ns is not None and not self.broken:
-                header_ns = self.first_sent_ns + (self._count - _HEADER_BITS) * _BIT_NS
-                if header_ns % SUBFRAME_NS == 0:
-                    self._follow(header_ns)
+            if self.first_sent_ns is not None:
+                self._follow(self.first_sent_ns + (self._count - _HEADER_BITS) * _BIT_NS)
+            self._wanted = 1 if self.first_sent_ns is None else SUBFRAME_BITS
 
     def first_sent_near(self, near_ns: int) -> int | None:
         """The week is in subframe 1, every 30 s."""
@@ -60,7 +67,7 @@ class Lnav:
 
     def _synchronise(self) -> None:
         start = self._bits >> (_HEADER_BITS - 8) & 0xFF
-        if self._count < SUBFRAME_BITS + _HEADER_BITS or start not in (lnav.PREAMBLE, lnav.PREAMBLE ^ 0xFF):
+        if start not in (lnav.PREAMBLE, lnav.PREAMBLE ^ 0xFF):
             return
         inverted = start != lnav.PREAMBLE
         count, before = self._header(0, inverted), self._header(SUBFRAME_BITS, inverted)

@@ -61,4 +61,4 @@ def surface_page(codes: Codes, baseband: Singles, peaks: Sequence[Peak]) -> str:
         yaxis2_title="Doppler (Hz)",
         xaxis2_title="Code phase (chips)",
     )
-    return str(figure.to_html(div_id=PLOT_MARK))
+    return f"{figure.to_html(div_id=PLOT_MARK)}\n<!-- {PLOT_MARK} -->\n"

@@ -13,8 +13,7 @@ import numpy as np
 
 from unspoof.arrays import Singles
 from unspoof.sdr.codes import Codes
-from unspoof.sdr.correlator import sweep
-from unspoof.sdr.front_end import mean_power
+from unspoof.sdr.correlator import FULLY, KEEP, sweep
 from unspoof.sdr.surface import Surfaces
 
 WIDE_BAND_HZ = -15_000.0, 15_000.0
@@ -80,20 +79,18 @@ class Search:
     def run(self, pool: Executor, periods: int, codes: Sequence[int]) -> list[Peak]:
         """The peaks of some codes, beyond the known ones. The surface is summed over `periods`."""
         for _ in range(_MAX_ROUNDS):
-            before = mean_power(self._residual)
-            new = self._round(pool, periods, codes)
+            surfaces = Surfaces(self._codes, self._residual, periods, self._band_hz)
+            new = self._round(pool, surfaces, codes)
             if not new:
                 break
             self._cancel_all()
-            left = mean_power(self._residual) / before
-            self._found = [replace(peak, noise=peak.noise * left) for peak in self._found]
             strongest = max(peak.power / peak.noise for peak in new) * self._periods
-            if _db(strongest / self._threshold) < _HIDES_OTHERS_DB:
+            if decibels(strongest / self._threshold) < _HIDES_OTHERS_DB:
                 codes = sorted({peak.code for peak in new})
-        return [peak for peak in self._found if peak.steady]
+        steady = (peak for peak in self._found if peak.steady)
+        return [replace(peak, noise=surfaces.noise(peak.code, peak.doppler_hz)) for peak in steady]
 
-    def _round(self, pool: Executor, periods: int, codes: Sequence[int]) -> list[Peak]:
-        surfaces = Surfaces(self._codes, self._residual, periods, self._band_hz)
+    def _round(self, pool: Executor, surfaces: Surfaces, codes: Sequence[int]) -> list[Peak]:
         by_code = pool.map(lambda code: self._cells(surfaces, code), codes)
         new = []
         for cell in sorted((cell for own in by_code for cell in own), key=lambda cell: -cell.power):
@@ -136,7 +133,7 @@ class Search:
             (1.0, np.arange(-4, 5) * step_hz / 16),
         ):
             frequency = peak.doppler_hz / codes.rate_hz
-            sums, middles = sweep(self._residual, codes.replicas, peak.code, peak.start, frequency, False)
+            sums, middles = sweep(self._residual, codes.replicas, peak.code, peak.start, frequency, KEEP)
             turns = np.exp(-2j * np.pi / codes.rate_hz * offsets_hz[:, None] * middles)
             running = np.cumsum(sums[:, None] * turns, axis=2)
             prompts, differences = 2 * running - running[..., -1:]
@@ -148,8 +145,7 @@ class Search:
             start = peak.start - float(np.clip(early, -codes.chip / 2, codes.chip / 2))
             peak = Peak(peak.code, start, peak.doppler_hz + float(offsets_hz[best[0]]), power, peak.noise)
         row, flip = best
-        flip_s = float(middles[flip]) / codes.rate_hz
-        if peak.power < self._threshold * surfaces.coherent_floor(peak.code, peak.doppler_hz, flip_s):
+        if peak.power < self._threshold * surfaces.coherent_floor(peak.code, peak.doppler_hz):
             return None
         signed = sums[0] * turns[row] * np.where(middles <= middles[flip], 1, -1)
         share = np.sum(signed * np.clip((samples / 2 - middles) / codes.period + 0.5, 0, 1)) / prompts[best]
@@ -166,7 +162,7 @@ class Search:
 
     def _cancel(self, peak: Peak) -> None:
         frequency = peak.doppler_hz / self._codes.rate_hz
-        sweep(self._residual, self._codes.replicas, peak.code, peak.start, frequency, True)
+        sweep(self._residual, self._codes.replicas, peak.code, peak.start, frequency, FULLY)
 
 
 def shadows(codes: Codes, strong: Peak, weak: Peak) -> bool:
@@ -176,9 +172,10 @@ def shadows(codes: Codes, strong: Peak, weak: Peak) -> bool:
     chips = codes.chips_apart(strong.start, weak.start)
     code_rates = abs(strong.doppler_hz - weak.doppler_hz) * codes.signal.period_s
     return (chips < MIN_CHIPS_APART and code_rates < MIN_CODE_RATES_APART) or (
-        chips < OWN_REACH_CHIPS and _db(strong.power / weak.power) > MAX_BELOW_OWN_DB
+        chips < OWN_REACH_CHIPS and decibels(strong.power / weak.power) > MAX_BELOW_OWN_DB
     )
 
 
-def _db(ratio: float) -> float:
+def decibels(ratio: float) -> float:
+    """Of a ratio of powers."""
     return 10 * math.log10(max(ratio, 1e-30))

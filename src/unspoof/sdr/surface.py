@@ -1,8 +1,10 @@
 """The search surface: power by Doppler and code phase, from circular correlation of each code period."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unspoof.arrays import Floats, Singles
 from unspoof.gnss.waveform import code_lines
@@ -44,16 +46,26 @@ class Surfaces:
         correlation_power(self._parts, self._rows, _lines(self._signal, code, self.cells), self._plan, power)
         return power
 
-    def coherent_floor(self, code: int, doppler_hz: float, flip_s: float) -> float:
-        """The mean power, over all delays, of the coherent mean at one Doppler with one change of sign.
+    def noise(self, code: int, doppler_hz: float) -> float:
+        """The mean of a row, by Parseval's theorem."""
+        return float(self._power(code, self._row(doppler_hz)).mean())
+
+    def coherent_floor(self, code: int, doppler_hz: float) -> float:
+        """The mean power over all delays of the coherent mean at a Doppler, at the worst change of sign.
 
         Tones and cross-correlations add up coherently as a signal does, but at every delay.
         """
-        weights = np.exp(-2j * np.pi * doppler_hz * self._times_s) * np.where(self._times_s < flip_s, 1, -1)
+        turns = np.exp(-2j * np.pi * doppler_hz * self._times_s) / len(self._times_s)
+        running = np.cumsum(turns.astype(np.complex64)[:, None] * self._row(doppler_hz), axis=0)
+        return float(self._power(code, 2 * running - running[-1]).max())
+
+    def _row(self, doppler_hz: float) -> NDArray[Any]:
         shift, half = divmod(self._rows[np.abs(self.doppler_hz - doppler_hz).argmin()], 2)
-        spectra = self._spectra[half, :, shift : shift + self.cells]
-        folded = (weights.astype(np.complex64)[:, None] * spectra).mean(axis=0)
-        return float(np.sum(np.abs(folded) ** 2 * _lines(self._signal, code, self.cells) ** 2))
+        return self._spectra[half, :, shift : shift + self.cells]
+
+    def _power(self, code: int, spectra: NDArray[Any]) -> Singles:
+        gain = np.sum(_lines(self._signal, code, self.cells) ** 2, axis=0)
+        return np.asarray(np.einsum("pk,k->p", spectra.real**2 + spectra.imag**2, gain))
 
 
 @cache

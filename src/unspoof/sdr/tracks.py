@@ -1,12 +1,13 @@
 """One signal, from the log of its loops to data symbols, lock, C/N0 and measurements."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from unspoof.arrays import Floats
 from unspoof.sdr.codes import Codes
-from unspoof.sdr.correlator import PERIOD, Records
+from unspoof.sdr.correlator import IN_PHASE, LOGGED, QUADRATURE, START, summarise
 
 PULL_IN_S = 0.1
 """Until then the carrier's loops are settling."""
@@ -61,7 +62,7 @@ class Track:
         self.last_sample = np.inf
         """Up to which its measurements hold. Finite once it has ended."""
         self._codes, self._per_symbol = codes, codes.signal.symbol_periods
-        self._periods: Records = np.empty(0, PERIOD)
+        self._periods = np.empty((0, len(LOGGED)))
         self._forgotten = 0
         self._symbols = np.empty((3, 0))
 
@@ -70,14 +71,19 @@ class Track:
         """Whether its message has told the time. Only then is it taken for a satellite's signal."""
         return self.message.first_sent_ns is not None
 
-    def add(self, periods: Records) -> None:
+    @property
+    def has_ended(self) -> bool:
+        """Whether its channel can be freed."""
+        return self.last_sample < np.inf
+
+    def add(self, periods: Floats) -> None:
         """Take the next of the log, and end the track if they show that lock was lost."""
-        self._periods, now = np.concatenate([self._periods, periods]), float(periods["start"][-1])
+        self._periods, now = np.concatenate([self._periods, periods]), float(periods[-1, START])
         if self.symbol_edge < 0:
             self._find_edge(periods)
-        elif self._edge(self._periods["prompt"].real) not in (None, 0):
+        elif self._edge(self._periods[:, IN_PHASE]) not in (None, 0):
             self.end(min(now - _SHIFT_DOUBTED_S * self._codes.rate_hz, self._sound_sample()))
-        if self.symbol_edge >= 0 and self.last_sample == np.inf:
+        if self.symbol_edge >= 0 and not self.has_ended:
             self._add_symbols()
         if self.message.broken:
             self.end(self._sound_sample())
@@ -105,7 +111,7 @@ class Track:
             near[_PHASE, _REACH] + middle + (rate + bend * ahead) * ahead + self.message.inverted / 2,
             (rate + 2 * bend * ahead) / length * self._codes.rate_hz,
             near[_CN0].mean(),
-            self.last_sample < np.inf and symbols > self.message.sound_symbols,
+            self.has_ended and symbols > self.message.sound_symbols,
         )
         self._symbols, self._forgotten = self._symbols[:, after - _REACH :], self._forgotten + after - _REACH
         return reading
@@ -114,14 +120,14 @@ class Track:
         kept = min(self.message.sound_symbols - self._forgotten, self._symbols.shape[1])
         return float(self._symbols[_SAMPLE, kept - 1]) if kept > 0 else self.first_sample
 
-    def _find_edge(self, latest: Records) -> None:
+    def _find_edge(self, latest: Floats) -> None:
         skipped = round(PULL_IN_S / self._codes.signal.period_s)
         if len(self._periods) < 2 * skipped:
             return
-        prompt = latest["prompt"][-len(latest) // 2 :]
-        if not np.sum(prompt**2).real > _MIN_PERIOD_LOCK * np.sum(np.abs(prompt) ** 2):
+        i_power, q_power = np.sum(latest[-len(latest) // 2 :, [IN_PHASE, QUADRATURE]] ** 2, axis=0)
+        if not i_power - q_power > _MIN_PERIOD_LOCK * (i_power + q_power):
             self.end(self.first_sample)
-        elif (edge := self._edge(self._periods["prompt"].real[skipped:])) is not None:
+        elif (edge := self._edge(self._periods[skipped:, IN_PHASE])) is not None:
             self.symbol_edge = skipped + edge
             self._periods = self._periods[self.symbol_edge :]
 
@@ -143,27 +149,20 @@ class Track:
         """C/N0 is the power of a symbol's mean over the scatter of its periods."""
         per_symbol, codes = self._per_symbol, self._codes
         whole = len(self._periods) - len(self._periods) % (WINDOW_SYMBOLS * per_symbol)
-        if not whole:
-            return
-        periods = self._periods[:whole].reshape(-1, WINDOW_SYMBOLS, per_symbol)
-        self._periods = self._periods[whole:]
-        prompt = periods["prompt"]
-        means = prompt.mean(axis=2)
-        power = (means.real**2 + means.imag**2).mean(axis=1)
-        noise = ((prompt.real**2 + prompt.imag**2).mean(axis=(1, 2)) - power) * per_symbol / (per_symbol - 1)
-        with np.errstate(all="ignore"):
-            cn0_dbhz = 10 * np.log10((power / noise - 1 / per_symbol) / codes.signal.period_s)
-        samples = periods["start"].mean(axis=2)
-        settling = samples[:, 0] < self.first_sample + SETTLED_S / 2 * codes.rate_hz
-        on_code = np.abs(periods["early"].mean(axis=(1, 2))) < MAX_CODE_ERROR_CHIPS * codes.chip
-        on_carrier = (means**2).real.mean(axis=1) > MIN_PHASE_LOCK * power
-        locked = (cn0_dbhz > MIN_CN0_DBHZ) & (settling | (on_code & on_carrier))
-        count = len(locked) if locked.all() else int(locked.argmin())
-        if count < len(locked):
-            self.end(samples[count, 0] - _DOUBTED_S * codes.rate_hz)
-        phase = periods["phase"].mean(axis=2) + np.angle(means**2) / (4 * np.pi)
-        new = np.array([samples.ravel(), phase.ravel(), cn0_dbhz.repeat(WINDOW_SYMBOLS)])
-        self._symbols = np.hstack([self._symbols, new[:, : count * WINDOW_SYMBOLS]])
-        self.message.add(means[:count].real.ravel() < 0)
-        if count:
-            self.cn0_dbhz = float(cn0_dbhz[count - 1])
+        symbols, windows = summarise(self._periods[:whole], per_symbol, WINDOW_SYMBOLS)
+        self._periods, cn0s_dbhz = self._periods[whole:], []
+        for sample, (power, in_phase, noise, early) in zip(
+            symbols[0, ::WINDOW_SYMBOLS], windows.T.tolist(), strict=True
+        ):
+            cn0_hz = (power / noise - 1 / per_symbol) / codes.signal.period_s if noise > 0 else 0
+            settling = sample < self.first_sample + SETTLED_S / 2 * codes.rate_hz
+            held = in_phase > MIN_PHASE_LOCK * power and abs(early) < MAX_CODE_ERROR_CHIPS * codes.chip
+            if not (cn0_hz > 10 ** (MIN_CN0_DBHZ / 10) and (settling or held)):
+                self.end(sample - _DOUBTED_S * codes.rate_hz)
+                break
+            self.cn0_dbhz = 10 * math.log10(cn0_hz)
+            cn0s_dbhz += [self.cn0_dbhz] * WINDOW_SYMBOLS
+        symbols = symbols[:, : len(cn0s_dbhz)]
+        self.message.add(symbols[2] < 0)
+        symbols[_CN0] = cn0s_dbhz
+        self._symbols = np.concatenate([self._symbols, symbols], axis=1)
