@@ -21,10 +21,15 @@ LAYOUTS = [
     ("single-band", 1, 5),
     ("single-band", 10, 5),
     ("dual-band", 3, 5),
-    ("code-only", 10, None),
     ("code-only", 50, None),
-    ("gps-code-only", 100, None),
 ]
+
+
+def timed_s(*run):
+    """Most runs are decided early."""
+    early_s = checked_s(*run, 30)
+    return early_s if early_s < np.inf else checked_s(*run, 600)
+
 
 runs = int(sys.argv[1]) if len(sys.argv) > 1 else 21
 for receiver, baseline_m, false_satellites in LAYOUTS:
@@ -33,7 +38,7 @@ for receiver, baseline_m, false_satellites in LAYOUTS:
     for name in ATTACKS:
         with TemporaryDirectory() as folder:
             times_s = [
-                checked_s(Path(folder), name, receiver, baseline_m, false_satellites, seed, 600)
+                timed_s(Path(folder), name, receiver, baseline_m, false_satellites, seed)
                 for seed in range(100, 100 + runs)
             ]
         cells.append(

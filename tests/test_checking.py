@@ -12,6 +12,7 @@ from small_rinex import navigation_file, observation_file
 import unspoof
 from unspoof import InputError, checking
 from unspoof.screening import streams
+from unspoof.simulate import simulate
 
 
 @pytest.fixture(autouse=True)
@@ -161,3 +162,14 @@ def test_the_manuals_examples(capsys):
         observation_file(Path(path), seed)
     result = unspoof.check("crane=today.obs", site="harbour.toml", out="result")
     assert [receiver.antenna for receiver in result.receivers] == ["roof", "crane", "roof"]
+
+
+def test_a_held_alarm_and_an_early_end_are_stated(tmp_path):
+    made = simulate("takeover", tmp_path / "in", duration_s=100)
+    lines = made.observations["b"].read_text().split("\n> ")
+    made.observations["b"].write_text("\n> ".join(lines[:61]) + "\n")
+    untested = " ".join(
+        unspoof.check(made.observations.values(), out=tmp_path / "out", method="snm").untested
+    )
+    assert "In 40 of 100 epochs the alarm was only held" in untested
+    assert "The data of b ended early, at 2025-03-12T12:00:59." in untested

@@ -152,3 +152,34 @@ def test_the_demo_recovers_the_true_position(run, options):
     assert (status, len(misses_m)) == (0, 4)
     assert max(map(float, misses_m)) < 15
     assert Path("demo/summary.json").exists() == bool(options)
+
+
+def test_a_method_and_its_options_reach_the_summary(run):
+    inputs = sorted(recording("zb-ublox-sp-ubx").glob("*.obs.gz"))
+    options = "--method dd-2a --window-epochs 10 --p-fa 0.001 --sigma-m 0.004 --group-size 5"
+    options += " --pairwise --signals g1c"
+    status, printed, _ = run("check", *inputs, *options.split(), "--out", "out")
+    assert (status, "as published" in printed) == (3, True)
+    method = json.loads(Path("out/summary.json").read_text())["settings"]["method"]
+    assert {name: value for name, value in method.items() if value is not None} == {
+        "name": "dd-2a",
+        "window_epochs": 10,
+        "p_fa": 0.001,
+        "sigma_m": 0.004,
+        "group_size": 5,
+        "pairwise": True,
+        "signals": ["G1C"],
+    }
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("check a.rnx --method snm --p-fa 0.1 --out out", "snm has no p_fa (--p-fa)"),
+        ("plan --baseline 2m", "--baseline cannot be '2m'"),
+        ("reproduce zhang --out out", "Choose from"),
+    ],
+)
+def test_options_of_methods_and_studies_are_checked(run, arguments, words):
+    status, _, error = run(*arguments.split())
+    assert (status, words in error) == (2, True)

@@ -15,15 +15,14 @@ LARGER = 1.2
 LARGER_M = 30.0
 
 _HEADLINES = {
-    "spoofed": ("red", "SPOOFED: false signals were received"),
+    "spoofed": ("red", "SPOOFED: false signals were received; the alarm stood"),
     "suspect": ("yellow", "SUSPECT: spoofing was not shown, but something was wrong"),
     "clear": ("green", "CLEAR: no spoofing was found, and the tests had power"),
     "unverified": ("cyan", "UNVERIFIED: nothing was found, but no test had the power to find spoofing."),
 }
-_SPLITTER = (
-    "Two receivers on one splitter look the same as a spoofer. If any of these share an antenna, give them "
-    'the same antenna = "NAME" in a site file (--site).'
-)
+_SPLITTER = "Two receivers on one splitter look the same as a spoofer. "
+_DECLARE_IT = 'If any of these share an antenna, give them the same antenna = "NAME" in a site file (--site).'
+_NOT_SHARED = "These were told apart at other times."
 
 
 def findings(result: Result) -> Iterator[Line]:
@@ -48,7 +47,7 @@ def findings(result: Result) -> Iterator[Line]:
         yield Line(f"These are the gravest of {len(gravest):,} events; summary.json has them all.")
     if result.state == "spoofed" and len(result.receivers) > 1:
         yield Line()
-        yield Line(_SPLITTER)
+        yield Line(_SPLITTER + (_NOT_SHARED if result.state_share["clear"] else _DECLARE_IT))
     yield from _section("Receivers", [_receiver(receiver, result) for receiver in result.receivers])
     yield from _section("Not tested", result.untested)
     yield from _section("Warnings", result.warnings)
@@ -95,7 +94,7 @@ def _event(event: Event, result: Result) -> Iterator[Line]:
 def _displacement(found: Displacement, event: Event) -> Iterator[Line]:
     false, trusted = found.false_position, found.trusted_position
     if false is None:
-        yield Line(f"Receiver {found.name}: no position could be made from the false signals", 2)
+        yield Line(f"Receiver {found.name}: no false signals were named, or too few for a position", 2)
     else:
         yield Line(f"Receiver {found.name} was put at {place(false)}", 2)
     if trusted is None:

@@ -9,7 +9,6 @@ import typer
 
 import unspoof
 from unspoof.cli.terminal import Line, progress_bar, show
-from unspoof.cli.wording import length, share
 from unspoof.errors import InputError
 
 if TYPE_CHECKING:
@@ -103,6 +102,7 @@ def _numbers(option: str, text: str | None) -> list[float] | None:
 
 
 def _prediction(result: "Plan") -> Iterator[Line]:
+    from unspoof.cli.wording import length, share
     from unspoof.studies.planning import LIMIT_S, SEARCHED_M
 
     def timed(what: str, timing: "Timing") -> Line:

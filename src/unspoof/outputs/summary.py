@@ -16,6 +16,8 @@ from unspoof.outputs.tally import Tally
 from unspoof.result import Event, ReceiverSummary, Result, Settings
 from unspoof.verdicts import Reason, State, Verdict
 
+EARLY_END_SHARE = 0.05
+"""Of the time since a receiver began. Logs that are stopped by hand end a little apart."""
 GAP_STEPS = 5
 GAP_NS = 10 * SECOND_NS
 """A silence of the whole site is mentioned if it is longer than this, and than `GAP_STEPS` usual steps."""
@@ -99,6 +101,11 @@ def _untested(tally: Tally, receivers: Sequence[Receiver], settings: Settings) -
         )
     for reason in np.flatnonzero(unverified).tolist():
         yield f"In {unverified[reason]:,} of {epochs:,} epochs no test had power: {Reason(reason).text}."
+    if held := tally.epochs[State.SPOOFED, Reason.NOT_YET_CLEARED]:
+        yield f"In {held:,} of {epochs:,} epochs the alarm was only held: {Reason.NOT_YET_CLEARED.text}."
+    for receiver, (start_ns, end_ns) in zip(receivers, tally.spans_ns.tolist(), strict=True):
+        if tally.span_ns[1] - end_ns > max(GAP_NS, (tally.span_ns[1] - start_ns) * EARLY_END_SHARE):
+            yield f"The data of {receiver.name} ended early, at {to_iso(end_ns)}."
     (first_ns, last_ns), (before_ns, after_ns) = tally.span_ns, tally.longest_gap_ns
     gap_ns = after_ns - before_ns
     if gap_ns > GAP_NS and epochs > 2 and gap_ns > GAP_STEPS * (last_ns - first_ns - gap_ns) / (epochs - 2):

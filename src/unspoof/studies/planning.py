@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,11 +22,13 @@ from unspoof.studies.findings import Axes, Curve
 from unspoof.studies.folder import PLOTS, study_folder
 from unspoof.studies.layout import RECEIVER_CLASSES, Layout, layout_of, satellites_in_view, sky_at
 from unspoof.studies.plots import page
-from unspoof.studies.rehearsal import SKIES, Rehearsal
+from unspoof.studies.rehearsal import Rehearsal
 
 LIMIT_S = 600
 """The longest that a layout is given."""
 CLEAN_S = 120
+SKIES, SEARCH_SKIES = 30, 10
+"""For the layout as given, and for each size of the search."""
 SEARCHED_M = (0.2, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 100, 200, 500, 1000)
 """Of the longest baseline."""
 ENOUGH_IN_A_ROW = 3
@@ -43,7 +45,7 @@ class Timing:
 
     median_s: float | None
     nine_in_ten_s: float | None
-    """What it took at most under nine of the ten skies."""
+    """What it took at most under nine skies in ten."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +85,7 @@ def plan(
     out: _Path | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Plan:
-    """Predict what the default detector does with a layout of antennas, by simulating it under ten skies.
+    """Predict what the default detector does with a layout of antennas, by simulating it under many skies.
 
     Args:
         baseline_m: The distance between two antennas, or its east, north and up parts.
@@ -113,13 +115,13 @@ def plan(
     navigation = read_navigation(files, warnings.add) if files else None
     if files and site is None and position is None:
         raise InputError("A real sky needs a place. Give a position (--position LAT,LON,H) or a site file.")
-    rehearsal = Rehearsal(receiver, navigation, surveyed or site is not None, false_satellites, budget)
+    rehearsal = Rehearsal(receiver, navigation, surveyed or site is not None, false_satellites, budget, SKIES)
     if navigation is not None:
         _refuse_thin(navigation, files, rehearsal, layout)
 
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(study_folder(Path(out), SUMMARY, [PLOTS]))
-        searched, smallest_m = _search(rehearsal, layout, target_s, report)
+        searched, smallest_m = _search(replace(rehearsal, skies=SEARCH_SKIES), layout, target_s, report)
         bounded = rehearsal.surveyed or min(layout.distances_m) >= MIN_BASELINE_M
         result = Plan(
             baseline_m=max(layout.distances_m),
@@ -127,7 +129,7 @@ def plan(
             detect=_timing(rehearsal.detect_s(layout, LIMIT_S)),
             detect_cold=_timing(rehearsal.detect_cold_s(layout, LIMIT_S)),
             authenticate=_timing(rehearsal.authenticate_s(layout, LIMIT_S)),
-            clear_share=rehearsal.clear_share(layout, CLEAN_S),
+            clear_share=replace(rehearsal, skies=SEARCH_SKIES).clear_share(layout, CLEAN_S),
             false_alarms_per_day=budget / 365.25 if bounded else None,
             target_s=int(target_s),
             smallest_baseline_m=smallest_m,
@@ -182,7 +184,9 @@ def _search(
 
 def _timing(times_s: Floats) -> Timing:
     ranked_s = [None if math.isinf(own) else own for own in sorted(times_s.tolist())]
-    return Timing(median_s=ranked_s[(SKIES - 1) // 2], nine_in_ten_s=ranked_s[SKIES * 9 // 10 - 1])
+    return Timing(
+        median_s=ranked_s[(len(ranked_s) - 1) // 2], nine_in_ten_s=ranked_s[len(ranked_s) * 9 // 10 - 1]
+    )
 
 
 def _page(result: Plan, searched: dict[float, tuple[Floats, Floats]]) -> str:
@@ -202,8 +206,8 @@ def _page(result: Plan, searched: dict[float, tuple[Floats, Floats]]) -> str:
         }
         curves += [Curve(times, "", name, list(timed), list(timed.values()))] if timed else []
         for row, count in zip(rows, counts, strict=True):
-            row.append(f"{count} of {SKIES}")
-    axes = {in_time: Axes("Longest baseline (m)", f"Skies of {SKIES}", log_x=True)}
+            row.append(f"{count} of {SEARCH_SKIES}")
+    axes = {in_time: Axes("Longest baseline (m)", f"Skies of {SEARCH_SKIES}", log_x=True)}
     axes |= (
         {times: Axes("Longest baseline (m)", "Seconds, with their range", log_x=True)}
         if len(curves) > 2

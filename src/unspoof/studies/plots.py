@@ -9,6 +9,7 @@ from plotly.subplots import make_subplots
 from unspoof.studies.findings import Axes, Curve
 
 _COLUMNS = 4
+_MOST_TICKS = 16
 _COLOURS = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999"
 """Okabe and Ito's, which people who are colour-blind can tell apart."""
 _SYMBOLS = "circle", "square", "diamond", "triangle-up", "x", "triangle-down", "cross"
@@ -75,8 +76,12 @@ def _figure(number: int, curves: Sequence[Curve], axes: Axes) -> str:
             col=column + 1,
         )
         listed.add(curve.name)
-    figure.update_xaxes(type="log" if axes.log_x else "linear", exponentformat="e")
-    figure.update_yaxes(type="log" if axes.log_y else "linear", exponentformat="e")
+    decades = {"type": "log", "dtick": 1, "exponentformat": "e"}
+    places = sorted({x for curve in curves for x in curve.x})
+    if axes.log_x:
+        figure.update_xaxes(decades | ({"tickvals": places} if len(places) <= _MOST_TICKS else {}))
+    if axes.log_y:
+        figure.update_yaxes(decades)
     figure.update_annotations(font_size=13)
     figure.update_layout(template="plotly_white", height=140 + 260 * rows, margin={"t": 40, "l": 80})
     return str(figure.to_html(full_html=False, include_plotlyjs=number == 0, div_id=f"figure-{number}"))

@@ -18,7 +18,6 @@ from unspoof.simulate.world import World
 from unspoof.studies.layout import RECEIVER_CLASSES, Layout, sky_at
 from unspoof.verdicts import Assessment, Solution, State
 
-SKIES = 10
 CLEAN_S = 40
 """Before a capture: long enough for the engine to learn the baseline."""
 FIRST_BLOCK_EPOCHS = 50
@@ -36,6 +35,7 @@ class Rehearsal:
     surveyed: bool
     false_satellites: int | None
     false_alarms_per_year: float
+    skies: int
 
     def detect_s(self, layout: Layout, limit_s: int) -> Floats:
         """For each sky, from a seamless capture of a clear site to the alarm."""
@@ -51,7 +51,7 @@ class Rehearsal:
 
     def clear_share(self, layout: Layout, duration_s: int) -> float:
         """Of the epochs under a clean sky."""
-        blocks = (block for sky in range(SKIES) for block in self._run(layout, sky, duration_s, None))
+        blocks = (block for sky in range(self.skies) for block in self._run(layout, sky, duration_s, None))
         return float(np.concatenate([block.state == State.CLEAR for block in blocks]).mean())
 
     def skies_ns(self) -> list[int]:
@@ -60,7 +60,8 @@ class Rehearsal:
         if self.navigation is not None:
             first_ns, last_ns = np.quantile(self.navigation.orbit_time_ns, [0.1, 0.9]).astype(int).tolist()
         return [
-            (first_ns + (last_ns - first_ns) * sky // SKIES) // SECOND_NS * SECOND_NS for sky in range(SKIES)
+            (first_ns + (last_ns - first_ns) * sky // self.skies) // SECOND_NS * SECOND_NS
+            for sky in range(self.skies)
         ]
 
     def systems(self) -> str:
@@ -70,7 +71,7 @@ class Rehearsal:
     def _times_s(
         self, layout: Layout, limit_s: int, attack: dict[str, object], reached: Callable[[Assessment], Bools]
     ) -> Floats:
-        times_s, start_s = np.full(SKIES, np.inf), CLEAN_S if attack["start_s"] else 0
+        times_s, start_s = np.full(self.skies, np.inf), CLEAN_S if attack["start_s"] else 0
         for sky, sky_ns in enumerate(self.skies_ns()):
             for block in self._run(layout, sky, start_s + limit_s, attack):
                 since_s = (block.time_ns[reached(block)] - sky_ns) / SECOND_NS - start_s
