@@ -9,9 +9,11 @@ import numpy as np
 import polars as pl
 
 from unspoof.formats.receiver_files import read_receiver
+from unspoof.gnss.ca_code import ca_code
 from unspoof.gnss.frames import enu_axes, from_geodetic, to_geodetic
 from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S, satellite_name
 from unspoof.gnss.time import to_iso
+from unspoof.gnss.waveform import sampled_code
 from unspoof.observations import Observations
 from unspoof.simulate import simulate
 
@@ -87,3 +89,14 @@ def horizontal_m(positions_m, truth_m):
     """The distance of each from the truth, without the height."""
     east, north, _ = enu_axes(to_geodetic(np.array(truth_m))) @ (positions_m - truth_m).T
     return np.hypot(east, north)
+
+
+def narrow_filter(sampler, satellite):
+    """An analogue Butterworth filter of fifth order, 2.5 MHz wide, for `Sampler._filtered_code` at 4 Msps."""
+    poles = 1.25 / 1.023 * np.exp(1j * np.pi * (np.arange(5) + 3) / 5)
+
+    def gain(chip_rates):
+        undelayed = np.exp(-1j * chip_rates * np.sum(1 / poles).real)
+        return np.prod(-poles / (1j * chip_rates[:, None] - poles), axis=1) * undelayed * (chip_rates < 1.95)
+
+    return sampled_code(ca_code(satellite), gain, 4000, 66, 0)

@@ -1,13 +1,12 @@
 """The loops on real samples, and the receiver on signals that try to mislead it."""
 
-import datetime
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
 import pytest
 from real_samples import real_samples
-from sample_truth import against_truth, read_rinex, simulated
+from sample_truth import against_truth, narrow_filter, read_rinex, simulated
 
 from unspoof.formats.rinex_navigation import read_navigation
 from unspoof.formats.sigmf import open_recording
@@ -21,7 +20,6 @@ from unspoof.sdr.lookout import Lookout
 from unspoof.simulate import samples
 
 SLOW = "samples = { rate_hz = 2.048e6 }\n"
-DAY = datetime.date(2025, 3, 12)
 
 
 def test_real_signals_are_held_with_code_and_carrier_in_step(tmp_path):
@@ -63,6 +61,16 @@ def test_a_peak_that_runs_into_a_stronger_one_is_ended(tmp_path):
     rows = against_truth(read_rinex(result.observations), tmp_path, "a")
     assert not rows.select("time_gps", "satellite", "source").is_duplicated().any()
     assert rows.filter(pl.col("time_gps") > "2025-03-12T12:00:17")["source"].unique().to_list() == ["spoofed"]
+
+
+def test_true_ranges_survive_in_the_ringing_of_signals_a_hundred_times_as_strong(tmp_path, monkeypatch):
+    monkeypatch.setattr(samples.Sampler, "_filtered_code", narrow_filter)
+    attack = "clock_shift_ns = 1470, power_advantage_db = 20, offset_enu_m = [3, -2, 0]"
+    path = simulated(tmp_path, 14, f'attack = {{ mode = "add", start_s = 0, {attack} }}')
+    result = receive(path, out=tmp_path / "a.rnx")
+    assert list(result.peaks.values()) == [2] * 9
+    rows = against_truth(read_rinex(result.observations), tmp_path, "a")
+    assert rows.filter(source="authentic")["code_error_m"].std() < 5
 
 
 def test_false_and_borrowed_ephemerides_are_withheld(tmp_path, monkeypatch):

@@ -18,7 +18,11 @@ def code_lines(chips: Floats, harmonics: Ints) -> Complexes:
 
 
 def sampled_code(
-    chips: Floats, gain: Callable[[Floats], Floats], period_samples: float, phases: int, margin: int
+    chips: Floats,
+    gain: Callable[[Floats], Floats | Complexes],
+    period_samples: float,
+    phases: int,
+    margin: int,
 ) -> Singles:
     """The filtered code at each of `phases + 1` offsets from 0 to 1 sample, so that any delay is a slice.
 

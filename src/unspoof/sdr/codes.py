@@ -1,8 +1,10 @@
 """A signal's codes at the rate of one baseband."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from unspoof.arrays import Floats
+from unspoof.arrays import Complexes, Floats
 from unspoof.gnss.waveform import sampled_code
 from unspoof.sdr.correlator import PHASES, Replicas
 from unspoof.sdr.signal import Signal
@@ -11,6 +13,8 @@ SPACING_CHIPS = 0.25
 """From the prompt to the early and the late replica, to the nearest sample."""
 BAND_CHIP_RATES = 2.0
 """Replicas are cut off at this null of the code's spectrum, or at the edge of the baseband."""
+_GRID = np.linspace(0, 0.5, 1025)
+"""Cycles per sample, at which the learnt filter is kept."""
 
 
 class Codes:
@@ -21,6 +25,7 @@ class Codes:
         self.period = rate_hz * signal.period_s
         self.chip = self.period / signal.chips
         """Both in samples."""
+        self._response = np.ones(len(_GRID), complex)
         count, spacing = len(signal.satellites), max(round(SPACING_CHIPS * self.chip), 1)
         self.replicas = Replicas(
             np.zeros((count, PHASES + 1, int(self.period) + 2 * spacing + 3), np.float32),
@@ -47,9 +52,18 @@ class Codes:
         self.replicas.unmix[code] = np.linalg.inv(np.einsum("in,jn->ij", taps, taps) / length)
         self.replicas.slope[code] = np.mean((taps[2] - taps[0]) * nudged) * PHASES
 
+    def add_ringing(self, taps: Floats, in_use: Iterable[int]) -> None:
+        """Add to all replicas a filtered copy of themselves. The middle tap is for no delay."""
+        delays = np.arange(len(taps)) - len(taps) // 2
+        self._response *= 1 + np.sum(taps * np.exp(-2j * np.pi * _GRID[:, None] * delays), axis=1)
+        self.replicas.slope[:] = 0
+        for code in in_use:
+            self.prepare(code)
+
     def chips_apart(self, start: float, other: float) -> float:
         """Between two starts of a period, the shorter way round."""
         return abs((start - other + self.period / 2) % self.period - self.period / 2) / self.chip
 
-    def _gain(self, chip_rates: Floats) -> Floats:
-        return (chip_rates < min(BAND_CHIP_RATES, self.chip / 2)).astype(float)
+    def _gain(self, chip_rates: Floats) -> Complexes:
+        passed = chip_rates < min(BAND_CHIP_RATES, self.chip / 2)
+        return np.asarray(np.interp(chip_rates / self.chip, _GRID, self._response) * passed)

@@ -18,6 +18,7 @@ from unspoof.sdr.diagnosis import check_slides, no_signal
 from unspoof.sdr.epochs import Epochs
 from unspoof.sdr.front_end import FrontEnd
 from unspoof.sdr.lookout import Lookout
+from unspoof.sdr.shaping import STRETCH_S, learn_shape, overshadowed
 from unspoof.sdr.signal import Signal
 from unspoof.sdr.tracks import SETTLED_S
 
@@ -27,6 +28,7 @@ MAX_SILENT_START_S = 60
 """A recording without any signal by then is refused."""
 ALERTING_POWER_RATIO = 1.02
 """From one second to the next: a sky of new signals 4 dB under the true ones."""
+_SHAPING_BATCHES = 8
 _MAX_THREADS = 4
 _LOST_TOGETHER = 3
 """The fewest tracks whose loss at one moment is no chance."""
@@ -79,11 +81,14 @@ class Receiver:
 
     def _batch(self, first: int, stop: int) -> None:
         channels = self._channels
-        for peak in self._lookout.search(first, list(channels.peaks(first).values())):
+        found = self._lookout.search(first, list(channels.peaks(first).values()))
+        for peak in found:
             if track := channels.open(peak, first):
                 self.epochs.add(track)
                 self._found.add(track.satellite)
             self._full |= track is None
+        if found or len(self.power) % _SHAPING_BATCHES == 0:
+            self._learn_shape(first, stop)
         self.power.append(channels.run(first, stop))
         low, high = min(self.power[-2:]), max(self.power[-2:])
         if high > low * ALERTING_POWER_RATIO:
@@ -92,6 +97,11 @@ class Receiver:
         if not self._slides_checked:
             doppler_hz, slide_hz = channels.slides_hz(stop - 2 * SETTLED_S * self._codes.rate_hz)
             self._slides_checked = check_slides(self._recording, doppler_hz, slide_hz, self._warn)
+
+    def _learn_shape(self, first: int, stop: int) -> None:
+        peaks, count = list(self._channels.peaks(first).values()), round(STRETCH_S * self._codes.rate_hz)
+        if first + count <= stop and overshadowed(self._codes, peaks):
+            learn_shape(self._codes, self._front_end.read(first, count), peaks)
 
     def _free_channels(self) -> None:
         """An outage may fall on the border of two batches."""
