@@ -27,7 +27,8 @@ def test_the_same_seed_gives_the_same_bytes_and_replaces_the_other_kind_of_simul
 
 
 def test_the_power_that_a_spoofer_adds_is_that_of_its_signals(tmp_path):
-    path = simulated(tmp_path, 1.2, 'attack = { mode = "add", start_s = 1, power_advantage_db = 20 }')
+    attack = 'mode = "add", start_s = 1, power_advantage_db = 20, clock_shift_ns = 9000'
+    path = simulated(tmp_path, 1.2, f"attack = {{ {attack} }}")
     numbers = np.fromfile(path.with_suffix(".sigmf-data"), np.int8).astype(np.float32)
     sent = pl.read_csv(tmp_path / "signals.csv.gz").filter(pl.col("time_gps").str.ends_with("01"))
     true, false = (
