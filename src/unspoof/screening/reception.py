@@ -1,4 +1,4 @@
-"""Runs the software receiver on those inputs that are samples."""
+"""Runs the software receiver on those inputs of a check that are samples. It is imported only for them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -9,59 +9,53 @@ import numpy as np
 
 from unspoof.arrays import Floats, Ints
 from unspoof.errors import Warn
+from unspoof.formats.rinex_navigation_writer import write_navigation
 from unspoof.formats.sigmf import open_recording
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.inputs import Receiver
-
-
-@dataclass(frozen=True)
-class Power:
-    """One receiver's seconds. Each column has shape (seconds,)."""
-
-    receiver: str
-    end_ns: Ints
-    mean_square: Floats
+from unspoof.sdr.broadcast import without_conflicts
+from unspoof.sdr.files import write_power
+from unspoof.sdr.gps_l1ca import GPS_L1CA
+from unspoof.sdr.receiving import run_receiver
 
 
 @dataclass(frozen=True)
 class Measured:
-    """A site's receivers with measurements for each, and what else their samples gave."""
+    """A site's receivers, each with files of measurements, and what else their samples gave."""
 
     receivers: tuple[Receiver, ...]
-    navigation: Navigation | None
-    power: tuple[Power, ...]
+    navigation: Navigation
+    jamming: tuple[tuple[Ints, Floats], ...]
+    """For each recording, the ends of its seconds and their jammer-to-noise ratios."""
 
 
 def receive_samples(
-    receivers: Sequence[Receiver], folder: Path, warn: Warn, progress: Callable[[float], None]
+    receivers: Sequence[Receiver],
+    navigation_file: Path,
+    power_file: Path,
+    warn: Warn,
+    progress: Callable[[float], None],
 ) -> Measured:
-    """Each recording is replaced by RINEX in `folder`. All are opened before the first is worked on."""
-    sampled = [receiver for receiver in receivers if receiver.sampling]
-    if not sampled:
-        return Measured(tuple(receivers), None, ())
-    from unspoof.sdr.broadcast import without_conflicts
-    from unspoof.sdr.gps_l1ca import GPS_L1CA
-    from unspoof.sdr.receiving import run_receiver
-
+    """Each recording is replaced by RINEX beside the two files. All are opened before any is worked on."""
     recordings = {
         own.name: open_recording(own.files[0], own.sampling, GPS_L1CA.carrier_hz, warn)
-        for own in sampled
+        for own in receivers
         if own.sampling
     }
-    files, navigations, power = {}, [], []
+    files, received = {name: power_file.with_name(f"{name}.rnx") for name in recordings}, {}
     for number, (name, recording) in enumerate(recordings.items()):
 
         def advanced(share: float, done: int = number) -> None:
             progress((done + share) / len(recordings))
 
-        files[name] = (folder / f"{name}.rnx",)
-        received = run_receiver(recording, files[name][0], None, warn, advanced)
-        navigations.append(received.navigation)
-        power.append(Power(name, received.second_end_ns, received.power))
-    navigation = reduce(Navigation.merge, navigations)
+        received[name] = run_receiver(recording, files[name], None, warn, advanced)
+    navigation = reduce(Navigation.merge, (own.navigation for own in received.values()))
     navigation = replace(navigation, rank=np.zeros_like(navigation.rank))
+    navigation = without_conflicts(navigation, " and ".join(recordings), warn)
+    write_navigation(navigation_file, navigation)
+    write_power(power_file, {name: own.power for name, own in received.items()})
     return Measured(
-        tuple(replace(own, files=files.get(own.name, own.files)) for own in receivers),
-        without_conflicts(navigation, " and ".join(recordings), warn),
-        tuple(power),
+        tuple(replace(own, files=(files[own.name],)) if own.name in files else own for own in receivers),
+        navigation,
+        tuple((own.power.end_ns, own.power.jammer_to_noise_db()) for own in received.values()),
     )

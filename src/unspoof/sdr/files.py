@@ -1,26 +1,25 @@
 """The files that the receiver writes, and the care not to replace any that it did not."""
 
+import csv
+import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-
-from unspoof.arrays import Floats, Ints
 from unspoof.errors import InputError, unwritable
 from unspoof.formats.atomic import staged_folder
 from unspoof.gnss.time import to_iso
-from unspoof.sdr.power import jammer_to_noise_db
+from unspoof.sdr.power import Power
 
 RINEX_COMMENT = "Received from samples by unspoof."
 PLOT_MARK = "unspoof-search-surface"
-_POWER_HEADER = "time_gps,power_db,jammer_to_noise_db\n"
+_POWER_COLUMNS = "time_gps,receiver,power_db,jammer_to_noise_db"
 _MARKS = {
     ".rnx": RINEX_COMMENT,
     ".parquet": "unspoof.observations_version",
     ".nav": f"{'unspoof':60}PGM",
-    ".csv": _POWER_HEADER,
+    ".csv": _POWER_COLUMNS,
     ".html": PLOT_MARK,
 }
 """What a file of each kind holds near one of its ends, if it is ours."""
@@ -46,12 +45,18 @@ def staged(paths: Sequence[Path]) -> Iterator[Path]:
         raise unwritable(paths[0], error) from error
 
 
-def write_power(path: Path, second_end_ns: Ints, power: Floats) -> None:
-    """One row for each second. A value that does not exist is empty."""
-    power_db = 10 * np.log10(np.where(power > 0, power, np.nan))
-    rows = zip(second_end_ns.tolist(), power_db, jammer_to_noise_db(power), strict=True)
-    lines = (f"{to_iso(time_ns)},{level:.3f},{ratio:.2f}\n" for time_ns, level, ratio in rows)
-    path.write_bytes((_POWER_HEADER + "".join(lines).replace("nan", "")).encode())
+def write_power(path: Path, receivers: Mapping[str, Power]) -> None:
+    """One row for each receiver and second. A value that does not exist is empty."""
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(_POWER_COLUMNS.split(","))
+        for name, power in receivers.items():
+            for end_ns, *levels in zip(
+                power.end_ns, power.level_db(), power.jammer_to_noise_db(), strict=True
+            ):
+                table.writerow(
+                    [to_iso(end_ns), name, *("" if math.isnan(db) else f"{db:.3f}" for db in levels)]
+                )
 
 
 def _is_ours(path: Path) -> bool:

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from unspoof.arrays import Floats, Ints
 from unspoof.errors import InputError, Warn
 from unspoof.formats.rinex_navigation_writer import write_navigation
 from unspoof.formats.rinex_writer import RinexWriter
@@ -20,6 +19,7 @@ from unspoof.gnss.signals import satellite_name
 from unspoof.gnss.time import DAY_NS, SECOND_NS, from_datetime
 from unspoof.sdr.files import RINEX_COMMENT, staged, write_power
 from unspoof.sdr.gps_l1ca import GPS_L1CA
+from unspoof.sdr.power import Power
 from unspoof.sdr.receiver import Receiver, thread_count
 
 
@@ -44,9 +44,7 @@ class Received:
     epochs: int
     peaks: dict[str, int]
     navigation: Navigation
-    second_end_ns: Ints
-    power: Floats
-    """Shape (seconds,), as `second_end_ns`."""
+    power: Power
 
 
 def receive(
@@ -80,7 +78,7 @@ def receive(
             write_navigation(scratch / navigation.name, received.navigation)
         else:
             warnings.append(f"{recording.path}: gave no ephemeris, which takes a signal of 20 to 38 s")
-        write_power(scratch / power.name, received.second_end_ns, received.power)
+        write_power(scratch / power.name, {path.stem: received.power})
     return Reception(
         path, navigation if has_orbits else None, power, received.epochs, received.peaks, tuple(warnings)
     )
@@ -111,12 +109,10 @@ def run_receiver(
             epochs += 1
             for satellite, track in zip(block.satellite.tolist(), block.track.tolist(), strict=True):
                 peaks[satellite] = max(peaks.get(satellite, 0), track + 1)
+    ends_ns = [receiver.epochs.time_ns((second + 1) * SECOND_NS) for second in range(len(receiver.power))]
     return Received(
         epochs,
         {satellite_name(satellite): peaks[satellite] for satellite in sorted(peaks)},
         receiver.broadcasts.navigation(receiver.epochs.time_ns),
-        np.array(
-            [receiver.epochs.time_ns((second + 1) * SECOND_NS) for second in range(len(receiver.power))]
-        ),
-        np.array(receiver.power),
+        Power(np.array(ends_ns), np.array(receiver.power)),
     )
