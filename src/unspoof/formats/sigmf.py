@@ -15,6 +15,8 @@ META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 MAX_META_BYTES = 16 << 20
 _VERSION = "1.2.0"
 _MAX_MEMBERS = 100
+_UNSET_CLOCK_YEAR = 2000
+"""Computers whose clocks were never set start in this year or earlier."""
 
 
 def metadata_of(path: Path) -> Path | None:
@@ -145,10 +147,13 @@ class _Metadata:
             return None
         try:
             moment = datetime.fromisoformat(text.strip())
-            return from_datetime(moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment)
+            moment = moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
         except (ValueError, AttributeError, OverflowError):
-            warn(f"{self._path}: core:datetime is not an ISO 8601 time, and was ignored")
-            return None
+            moment = datetime.min
+        if moment.year > _UNSET_CLOCK_YEAR:
+            return from_datetime(moment)
+        warn(f"{self._path}: core:datetime is no ISO 8601 time after {_UNSET_CLOCK_YEAR}, and was ignored")
+        return None
 
     def _number(self, table: dict[str, Any], key: str) -> float | None:
         value = table.get(f"core:{key}")
