@@ -18,7 +18,7 @@ from unspoof.sdr.diagnosis import check_slides, no_signal
 from unspoof.sdr.epochs import Epochs
 from unspoof.sdr.front_end import FrontEnd
 from unspoof.sdr.lookout import Lookout
-from unspoof.sdr.shaping import STRETCH_S, learn_shape, overshadowed
+from unspoof.sdr.shaping import STRETCH_S, can_learn, learn_shape
 from unspoof.sdr.signal import Signal
 from unspoof.sdr.tracks import SETTLED_S
 
@@ -100,7 +100,7 @@ class Receiver:
 
     def _learn_shape(self, first: int, stop: int) -> None:
         peaks, count = list(self._channels.peaks(first).values()), round(STRETCH_S * self._codes.rate_hz)
-        if first + count <= stop and overshadowed(self._codes, peaks):
+        if first + count <= stop and can_learn(self._codes, peaks):
             learn_shape(self._codes, self._front_end.read(first, count), peaks)
 
     def _free_channels(self) -> None:

@@ -17,6 +17,7 @@ STRETCH_S = 0.1
 """Its noise then moves a weak peak by less than a metre."""
 MATTERS_FROM_DB = 6.0
 """Of a signal over a twin within its reach. Below, ringing moves that no more than side lobes do."""
+_PAIRED_SHARE = 0.9
 _MAX_STEPS = 16
 """Each takes off about half of the error: a weak peak's delay hides the part that is in phase with it."""
 _SIGNIFICANT = 3.0
@@ -27,7 +28,7 @@ _DAMPING = 1e-3
 """Of the signals' power. It keeps the fit out of the nulls of their spectrum."""
 
 
-def overshadowed(codes: Codes, peaks: Sequence[Peak]) -> list[Peak]:
+def _overshadowed(codes: Codes, peaks: Sequence[Peak]) -> list[Peak]:
     """Those that lie in the ringing of a much stronger twin."""
     return [
         weak
@@ -41,9 +42,16 @@ def overshadowed(codes: Codes, peaks: Sequence[Peak]) -> list[Peak]:
     ]
 
 
+def can_learn(codes: Codes, peaks: Sequence[Peak]) -> bool:
+    """Whether the signals that carry the power have their twins tracked. Others would pass for ringing."""
+    doubled = {peak.code for peak in _overshadowed(codes, peaks)}
+    paired = sum(peak.power for peak in peaks if peak.code in doubled)
+    return paired > _PAIRED_SHARE * sum(peak.power for peak in peaks)
+
+
 def learn_shape(codes: Codes, baseband: Singles, peaks: Sequence[Peak]) -> None:
     """Filter the replicas until what cancellation leaves is no filtered copy of what it took."""
-    weak = overshadowed(codes, peaks)
+    weak = _overshadowed(codes, peaks)
     others = sorted((peak for peak in peaks if peak not in weak), key=lambda peak: -peak.power)
     for step in range(_MAX_STEPS):
         residual = baseband.copy()
