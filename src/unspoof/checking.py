@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from unspoof.calibration import calibrated
 from unspoof.engine.published import assess_published
 from unspoof.engine.site import Antenna, assess, budget_of
+from unspoof.engine.total_power import with_total_power
 from unspoof.errors import InputError
 from unspoof.formats.rinex_navigation import read_navigation
 from unspoof.gnss.ephemeris import Navigation
@@ -16,7 +18,7 @@ from unspoof.gnss.frames import from_geodetic
 from unspoof.inputs import Receiver, as_arguments, resolve_inputs, resolve_navigation
 from unspoof.method import Method, completed
 from unspoof.outputs.events import EventTracker
-from unspoof.outputs.folder import SUMMARY, output_files, result_folder
+from unspoof.outputs.folder import DECODED, POWER, SUMMARY, output_files, result_folder
 from unspoof.outputs.summary import summarise, write_summary
 from unspoof.outputs.tally import Tally
 from unspoof.outputs.writer import write_tables
@@ -28,6 +30,8 @@ from unspoof.site import load_site
 from unspoof.verdicts import Assessment
 
 _Path = str | os.PathLike[str]
+_RECEIVING_SHARE = 0.95
+"""Of the work, where inputs are samples."""
 
 
 def check(
@@ -46,6 +50,7 @@ def check(
 
     Args:
         inputs: One for each receiver: a file, folder or pattern, with or without `NAME=` before it.
+            A recording of samples is one too, and is received first.
             Navigation files among them are used as such. May be empty if the site file gives sources.
         out: The folder for the output files. An earlier result in it is replaced if the run succeeds.
         nav: Navigation files, preferred to those among the inputs.
@@ -79,24 +84,42 @@ def check(
         method=calibrated(chosen, as_arguments(calibration), len(receivers), warnings.add),
     )
     observation_files = [path for receiver in receivers for path in receiver.files]
-    outputs = output_files(names if clean else ())
+    any_samples = any(receiver.sampling for receiver in receivers)
+    outputs = output_files(names if clean else (), any_samples)
 
     with result_folder(Path(out), outputs, [*observation_files, *settings.navigation_files]) as scratch:
         preferred = read_navigation(preferred_files, warnings.add)
         navigation = Navigation.merge(preferred, read_navigation(fallback_files, warnings.add))
-        streams = open_streams(receivers, settings.navigation_files, navigation.span_ns, warnings.add)
-        total_bytes = sum(path.stat().st_size for path in observation_files)
+        measured, jamming, done = receivers, [], 0.0
+        if any_samples:
+            from unspoof.screening.reception import receive_samples
+
+            report, done = progress or (lambda _: None), _RECEIVING_SHARE
+            received = receive_samples(
+                receivers, scratch / DECODED, scratch / POWER, warnings.add, lambda part: report(part * done)
+            )
+            measured, jamming = received.receivers, list(received.jamming)
+            navigation = Navigation.merge(navigation, received.navigation)
+            if received.navigation.span_ns:
+                settings = replace(
+                    settings, navigation_files=(*settings.navigation_files, Path(out, DECODED))
+                )
+        streams = open_streams(measured, settings.navigation_files, navigation.span_ns, warnings.add)
+        total_bytes = sum(path.stat().st_size for receiver in measured for path in receiver.files)
         tally, tracker = Tally(len(names)), EventTracker(names)
         events: list[Event] = []
 
         def blocks() -> Iterator[Assessment]:
             for block in _assess(streams, receivers, navigation, settings):
+                if settings.method.name == "default":
+                    block = with_total_power(block, jamming)
                 refuse_copies(names, [part.observations for part in block.receivers])
                 tally.add(block)
                 events.extend(tracker.add(block))
                 yield block
                 if progress:
-                    progress(min(sum(stream.bytes_read for stream in streams) / total_bytes, 1.0))
+                    read = min(sum(stream.bytes_read for stream in streams) / total_bytes, 1.0)
+                    progress(done + (1 - done) * read)
             _refuse_unshared(names, tally)
             if settings.navigation_files and not tally.orbits[:, 1].any():
                 raise no_orbits(settings.navigation_files, navigation.span_ns, tally.span_ns)

@@ -54,6 +54,7 @@ class Reason(IntEnum):
     ALL_ALIKE = 16
     PASSED_PUBLISHED_TEST = 17
     NO_FULL_WINDOW = 18
+    TOTAL_POWER = 19
 
     @property
     def text(self) -> str:
@@ -62,6 +63,7 @@ class Reason(IntEnum):
 
 
 _REASON_TEXTS = {
+    Reason.TOTAL_POWER: "the power in the samples has more than doubled, so something is transmitting",
     Reason.ONE_RECEIVER: "fewer than two antennas had data",
     Reason.NOT_TOLD_APART: "the signals were too few, too weak or too alike to be told from a common source",
     Reason.COMMON_SOURCE: "signals of several satellites come from one transmitter",

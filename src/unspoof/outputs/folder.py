@@ -9,9 +9,11 @@ from tempfile import TemporaryDirectory
 
 from polars.exceptions import PolarsError
 
-from unspoof.errors import InputError
+from unspoof.errors import InputError, unwritable
 
 EPOCHS, SIGNALS, POSITIONS, SUMMARY = "epochs.csv", "signals.parquet", "positions.csv", "summary.json"
+DECODED, POWER = "decoded.nav", "power.csv"
+"""Written only where an input is samples."""
 _CLEAN = "clean"
 
 
@@ -20,9 +22,9 @@ def clean_file(receiver: str) -> str:
     return f"{_CLEAN}/{receiver}.rnx"
 
 
-def output_files(cleaned: Sequence[str]) -> list[str]:
+def output_files(cleaned: Sequence[str], any_samples: bool = False) -> list[str]:
     """A run's files, given the receivers that get a clean one. The summary comes last."""
-    return [EPOCHS, SIGNALS, POSITIONS, *map(clean_file, cleaned), SUMMARY]
+    return [EPOCHS, SIGNALS, POSITIONS, *[DECODED, POWER] * any_samples, *map(clean_file, cleaned), SUMMARY]
 
 
 @contextmanager
@@ -41,14 +43,6 @@ def result_folder(out: Path, outputs: Sequence[str], inputs: Collection[Path]) -
         if isinstance(error, PolarsError) and "os error" not in str(error):
             raise
         raise unwritable(out, error) from error
-
-
-def unwritable(out: Path, error: Exception) -> InputError:
-    """The message for a failure to write."""
-    cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
-    return InputError(
-        f"{out}: cannot be written ({cause}). Check its permissions and free space, or choose another folder."
-    )
 
 
 def _replaceable(out: Path, outputs: Sequence[str], inputs: Collection[Path]) -> list[str]:
@@ -80,7 +74,7 @@ def _replaceable(out: Path, outputs: Sequence[str], inputs: Collection[Path]) ->
 def _earlier_outputs(out: Path) -> list[str]:
     """Those that the folder's summary lists, if it is ours, and that are where we write such files."""
     cleaned = [path.stem for path in sorted((out / _CLEAN).glob("*.rnx"))]
-    present = [name for name in output_files(cleaned) if (out / name).is_file()]
+    present = [name for name in output_files(cleaned, any_samples=True) if (out / name).is_file()]
     if SUMMARY in present:
         with suppress(ValueError, LookupError, TypeError, RecursionError):
             summary = json.loads((out / SUMMARY).read_bytes())

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
+from unspoof.errors import unwritable
 from unspoof.formats.atomic import earlier_outputs, staged_folder
-from unspoof.outputs.folder import unwritable
 
 SCHEMA_VERSION = 1
 PLOTS = "plots.html"
