@@ -7,7 +7,9 @@ import polars as pl
 from recordings import checked, folders
 
 from unspoof import Method
-from unspoof.method import DEFAULTS
+from unspoof.method import DEFAULTS, FOR_ONE_RECEIVER
+
+NAMES = [name for name in DEFAULTS if name not in FOR_ONE_RECEIVER]
 
 
 def cell(folder, epochs, signals):
@@ -25,8 +27,8 @@ def cell(folder, epochs, signals):
 
 
 only = {"signals": sys.argv[2]} if len(sys.argv) > 2 else {}
-print("| Recording |", " | ".join(f"`{name}`" for name in DEFAULTS), "|")
+print("| Recording |", " | ".join(f"`{name}`" for name in NAMES), "|")
 for folder in folders(Path(sys.argv[1])):
-    runs = [checked(folder, Method(name, **(only if name != "default" else {}))) for name in DEFAULTS]
+    runs = [checked(folder, Method(name, **(only if name != "default" else {}))) for name in NAMES]
     if runs[0]:
         print(f"| `{folder.name}` |", " | ".join(cell(folder, *run[:2]) for run in runs), "|", flush=True)

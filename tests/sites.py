@@ -74,7 +74,7 @@ def run(tables, navigation, antennas=None, cut=lambda table: [table], method=Non
     streams = [cut(table) for table in tables]
     if method:
         blocks = list(
-            assess_published(streams, [own.name for own in antennas], navigation, completed(method))
+            assess_published(streams, [own.name for own in antennas], navigation, completed(method), print)
         )
     else:
         blocks = list(assess(streams, antennas, navigation))

@@ -173,6 +173,11 @@ def test_the_window_search_equals_trying_every_window():
         (lambda: dd_vote(np.zeros((3, 12, 7, 2)), "dd-1b"), "pairwise"),
         (lambda: dd_vote(np.zeros((30, 2, 7, 1)), "snm"), "no double-difference method"),
         (lambda: dd_threshold("dd-1b", statistics=[1, 2]), "too few"),
+        (lambda: Method("dd-1b", pairwise="false"), "True or False"),
+        (lambda: Method("snm", signals=5), "as in G1C"),
+        (lambda: dd_threshold("dd-1b", 2.5), "whole number"),
+        (lambda: snm_dpf_s([1, 2], [1, 2, 3]), "shapes that fit"),
+        (lambda: snm_overlap(np.zeros((2, 7, 1)), np.nan), "NaN at both ends"),
         (lambda: snm_overlap(np.zeros((2, 7, 1)), np.zeros(5)), "doppler_hz must have"),
     ],
 )

@@ -10,18 +10,13 @@ from unspoof.result import Displacement, Event, Position, ReceiverSummary, Resul
 _LATE = {
     "check": "checking",
     "Plan": "studies.planning",
-    "Timing": "studies.planning",
     "plan": "studies.planning",
-    "Comparison": "studies.findings",
-    "Estimate": "studies.estimates",
     "Reproduction": "studies.reproduction",
     "reproduce": "studies.reproduction",
 }
 
 __all__ = [
-    "Comparison",
     "Displacement",
-    "Estimate",
     "Event",
     "InputError",
     "Method",
@@ -31,7 +26,6 @@ __all__ = [
     "Reproduction",
     "Result",
     "Settings",
-    "Timing",
     "check",
     "plan",
     "reproduce",
@@ -39,9 +33,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from unspoof.checking import check
-    from unspoof.studies.estimates import Estimate
-    from unspoof.studies.findings import Comparison
-    from unspoof.studies.planning import Plan, Timing, plan
+    from unspoof.studies.planning import Plan, plan
     from unspoof.studies.reproduction import Reproduction, reproduce
 else:
 

@@ -7,16 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
+from unspoof.aiding import Aiding
+from unspoof.aiding_inputs import refuse_unfit, resolve_aiding, warn_of_idle, with_position
 from unspoof.calibration import calibrated
 from unspoof.engine.published import assess_published
+from unspoof.engine.published_single import assess_single
 from unspoof.engine.site import Antenna, assess, budget_of
 from unspoof.engine.total_power import with_total_power
-from unspoof.errors import InputError
+from unspoof.errors import InputError, Warn
 from unspoof.formats.rinex_navigation import read_navigation
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.frames import from_geodetic
 from unspoof.inputs import Receiver, as_arguments, resolve_inputs, resolve_navigation
-from unspoof.method import Method, completed
+from unspoof.method import FOR_ONE_RECEIVER, Method, completed
 from unspoof.outputs.events import EventTracker
 from unspoof.outputs.folder import DECODED, POWER, SUMMARY, output_files, result_folder
 from unspoof.outputs.summary import summarise, write_summary
@@ -40,6 +43,10 @@ def check(
     out: _Path,
     nav: _Path | Iterable[_Path] = (),
     site: _Path | None = None,
+    position: Sequence[float] | None = None,
+    rdss: _Path | Iterable[_Path] = (),
+    clock: _Path | Iterable[_Path] = (),
+    heading: _Path | Iterable[_Path] = (),
     method: Method | str = "default",
     calibration: Iterable[_Path] = (),
     false_alarms_per_year: float | None = None,
@@ -55,6 +62,9 @@ def check(
         out: The folder for the output files. An earlier result in it is replaced if the run succeeds.
         nav: Navigation files, preferred to those among the inputs.
         site: A site file.
+        position: The surveyed lat_deg, lon_deg and height_m of a lone antenna.
+        rdss, clock, heading: CSV logs of two-way ranges, of a trusted clock and of the direction of travel.
+            They choose between two solutions. With several receivers each has `NAME=` before it.
         method: The detector: a name, or a `Method` with its parameters.
         calibration: Inputs of receivers that one source fed. They set the threshold of a `dd-` method.
         false_alarms_per_year: The default method's budget for false alarms. It overrides the site file's.
@@ -73,7 +83,13 @@ def check(
         raise InputError(f"The method {chosen.name} keeps no budget of false alarms. Leave that option out.")
     preferred_files = resolve_navigation(as_arguments(nav))
     found = resolve_inputs(as_arguments(inputs), described, site_file, warnings.add)
-    receivers, names = found.receivers, [receiver.name for receiver in found.receivers]
+    receivers, names = with_position(found.receivers, position), [own.name for own in found.receivers]
+    logs = resolve_aiding(
+        {"rdss": as_arguments(rdss), "clock": as_arguments(clock), "heading": as_arguments(heading)}, names
+    )
+    any_samples = any(receiver.sampling for receiver in receivers)
+    refuse_unfit(chosen, logs, bool(preferred_files or found.navigation or any_samples))
+    antennas = [_antenna(receiver, logs.read(receiver.name)) for receiver in receivers]
     fallback_files = [path for path in found.navigation if path not in preferred_files]
     settings = Settings(
         site_name=described.site.name,
@@ -82,12 +98,14 @@ def check(
         false_alarms_per_year=budget,
         clean=clean,
         method=calibrated(chosen, as_arguments(calibration), len(receivers), warnings.add),
+        evidence_files=tuple(logs.paths),
     )
     observation_files = [path for receiver in receivers for path in receiver.files]
-    any_samples = any(receiver.sampling for receiver in receivers)
     outputs = output_files(names if clean else (), any_samples)
 
-    with result_folder(Path(out), outputs, [*observation_files, *settings.navigation_files]) as scratch:
+    with result_folder(
+        Path(out), outputs, [*observation_files, *settings.navigation_files, *logs.paths]
+    ) as scratch:
         preferred = read_navigation(preferred_files, warnings.add)
         navigation = Navigation.merge(preferred, read_navigation(fallback_files, warnings.add))
         measured, jamming, done = receivers, [], 0.0
@@ -110,7 +128,7 @@ def check(
         events: list[Event] = []
 
         def blocks() -> Iterator[Assessment]:
-            for block in _assess(streams, receivers, navigation, settings):
+            for block in _assess(streams, antennas, navigation, settings, warnings.add):
                 if settings.method.name == "default":
                     block = with_total_power(block, jamming)
                 refuse_copies(names, [part.observations for part in block.receivers])
@@ -128,6 +146,8 @@ def check(
         if settings.navigation_files:
             warn_of_unused(preferred_files, preferred.span_ns, tally.span_ns, warnings.add)
             warn_of_missing_orbits(tally.orbits, warnings.add)
+        for name, antenna, span_ns in zip(names, antennas, tally.spans_ns.tolist(), strict=True):
+            warn_of_idle(logs, name, antenna.aiding, span_ns, navigation, warnings.add)
         events += [tracker.ongoing] if tracker.ongoing else []
         result = summarise(tally, events, receivers, settings, warnings, Path(out))
         write_summary(scratch / SUMMARY, result, outputs)
@@ -137,16 +157,22 @@ def check(
 
 
 def _assess(
-    streams: Sequence[Stream], receivers: Sequence[Receiver], navigation: Navigation, settings: Settings
+    streams: Sequence[Stream],
+    antennas: Sequence[Antenna],
+    navigation: Navigation,
+    settings: Settings,
+    warn: Warn,
 ) -> Iterator[Assessment]:
     if settings.method.name == "default":
-        return assess(streams, list(map(_antenna, receivers)), navigation, settings.false_alarms_per_year)
-    return assess_published(streams, [own.antenna for own in receivers], navigation, settings.method)
+        return assess(streams, antennas, navigation, settings.false_alarms_per_year)
+    if settings.method.name in FOR_ONE_RECEIVER:
+        return assess_single(streams, [own.aiding for own in antennas], navigation, settings.method)
+    return assess_published(streams, [own.name for own in antennas], navigation, settings.method, warn)
 
 
-def _antenna(receiver: Receiver) -> Antenna:
+def _antenna(receiver: Receiver, aiding: Aiding) -> Antenna:
     position_m = tuple(from_geodetic(np.array(receiver.position)).tolist()) if receiver.position else None
-    return Antenna(receiver.antenna, position_m, receiver.moving)
+    return Antenna(receiver.antenna, position_m, receiver.moving, aiding)
 
 
 def _refuse_unshared(names: Sequence[str], tally: Tally) -> None:

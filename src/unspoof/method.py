@@ -15,6 +15,7 @@ MIN_WINDOW_EPOCHS = 3
 
 _DOUBLE_DIFFERENCE = {"window_epochs": 30, "p_fa": 0.01, "threshold": None, "pairwise": False}
 _PUBLISHED = {"group_size": 4, "signals": ()}
+_M_BEST = {"signals": (), "sigma_m": 1.0, "best": None, "acceleration_m_s2": 0.5}
 DEFAULTS: dict[str, dict[str, Any]] = {
     "default": {},
     "dd-1a": {**_DOUBLE_DIFFERENCE, **_PUBLISHED, "sigma_m": 0.5},
@@ -22,8 +23,15 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "dd-2a": {**_DOUBLE_DIFFERENCE, **_PUBLISHED, "sigma_m": 0.003},
     "dd-2b": {**_DOUBLE_DIFFERENCE, **_PUBLISHED},
     "snm": {**_PUBLISHED, "p_detect": 0.9999, "sigma_m": 0.2},
+    "mbest-nn": _M_BEST,
+    "mbest-pda": _M_BEST,
+    "two-track": {"signals": (), "sigma_m": 1.0},
+    "crdss": {"signals": (), "grid_reach_m": 1100.0, "grid_step_m": 10.0, "threshold": 30.0},
 }
-"""Each method's parameters. The values are the papers', but for the noise, of which Stenberg states none."""
+"""Each method's parameters. The values are the papers', where they state any."""
+FOR_ONE_RECEIVER = "mbest-nn", "mbest-pda", "two-track", "crdss"
+MAX_GRID_STEPS = 1000
+"""From the middle to the edge."""
 
 _PROBABILITY = Real, 1e-12, 1 - 1e-12, "a probability above 0 and below 1"
 _LIMITS: dict[str, tuple[Any, float, float, str]] = {
@@ -38,6 +46,10 @@ _LIMITS: dict[str, tuple[Any, float, float, str]] = {
     "sigma_m": (Real, 1e-6, 1e4, "metres, from 1e-6 to 1e4"),
     "threshold": (Real, math.ulp(0), 1e300, "a number above zero"),
     "group_size": (Integral, 2, 32, "a whole number from 2 to 32"),
+    "best": (Integral, 1, 10_000, "a whole number from 1 to 10,000"),
+    "acceleration_m_s2": (Real, 1e-4, 100, "a number from 0.0001 to 100"),
+    "grid_reach_m": (Real, 1, 1e5, "metres, from 1 to 100,000"),
+    "grid_step_m": (Real, 0.1, 1e3, "metres, from 0.1 to 1,000"),
 }
 
 
@@ -55,7 +67,7 @@ class Method:
     p_fa: float | None = None
     """The chance that two false signals fail to look alike."""
     threshold: float | None = None
-    """On the statistic, in place of the one that theory gives for `p_fa`."""
+    """On the statistic, in place of the one that theory gives for `p_fa`. For `crdss`, metres of residual."""
     sigma_m: float | None = None
     """The standard deviation of one measurement."""
     p_detect: float | None = None
@@ -64,6 +76,11 @@ class Method:
     pairwise: bool | None = None
     signals: tuple[str, ...] | None = None
     """Test only these, as in `("G1C", "E")`."""
+    best: int | None = None
+    """M: how many positions are kept. By default as many as there are ranges."""
+    acceleration_m_s2: float | None = None
+    grid_reach_m: float | None = None
+    grid_step_m: float | None = None
 
     def __post_init__(self) -> None:
         if self.name not in DEFAULTS:
@@ -76,6 +93,10 @@ class Method:
         for field in fields(self)[1:]:
             if (value := getattr(self, field.name)) is not None:
                 object.__setattr__(self, field.name, self._checked(field.name, value))
+        if self.grid_reach_m and self.grid_step_m and self.grid_reach_m / self.grid_step_m > MAX_GRID_STEPS:
+            raise InputError(
+                f"The grid reaches more than {MAX_GRID_STEPS:,} steps. Give a larger --grid-step-m."
+            )
 
     def _checked(self, name: str, value: Any) -> object:
         """The value as a plain Python one."""
@@ -84,8 +105,10 @@ class Method:
             owners = ", ".join(method for method, own in DEFAULTS.items() if name in own)
             raise InputError(f"The method {self.name} has no {option}. Leave it out, or choose {owners}.")
         if name == "signals":
-            return tuple(map(_signal, value.split(",") if isinstance(value, str) else value))
+            return tuple(map(_signal, value if isinstance(value, list | tuple) else str(value).split(",")))
         if name == "pairwise":
+            if value not in (True, False):
+                raise InputError(f"{option} cannot be {value!r}. Give True or False.")
             return bool(value)
         kind, low, high, wanted = _LIMITS[name]
         if not (isinstance(value, kind) and low <= value <= high):

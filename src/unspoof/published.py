@@ -6,6 +6,7 @@ absent is NaN. A wrong shape or method raises `unspoof.InputError`.
 
 from dataclasses import dataclass
 from itertools import combinations
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,15 +48,16 @@ def dd_statistic(double_differences_m: ArrayLike, method: Method | str) -> Float
 def dd_threshold(method: Method | str, receivers: int = 2, *, statistics: ArrayLike | None = None) -> float:
     """What the statistic of two false signals exceeds with the method's `p_fa`, in its `window_epochs`.
 
-    That is the theoretical value, or the empirical one if `statistics` of false signals are given.
+    That is the empirical value if `statistics` of false signals are given, else the method's `threshold`,
+    else the theoretical one.
     """
     own = _double_difference(method)
     assert own.p_fa and own.window_epochs
     if statistics is not None:
         return votes.empirical_threshold(np.asarray(statistics, np.float64), own.p_fa)
-    if receivers < 2:
-        raise InputError(f"receivers cannot be {receivers}. A double difference needs two or more.")
-    return LineTest.of(own).threshold(own.p_fa, own.window_epochs, receivers)
+    if not (isinstance(receivers, Integral) and receivers >= 2):
+        raise InputError(f"receivers cannot be {receivers}. Give a whole number, two or more.")
+    return own.threshold or LineTest.of(own).threshold(own.p_fa, own.window_epochs, receivers)
 
 
 def dd_vote(measurements_m: ArrayLike, method: Method | str) -> Vote:
@@ -95,7 +97,14 @@ def snm_dpf_s(difference_m: ArrayLike, doppler_hz: ArrayLike, carrier_hz: ArrayL
 
     Doppler is positive when the satellite approaches.
     """
-    return np.asarray(np.divide(difference_m, SPEED_OF_LIGHT_M_S * (1 + np.divide(doppler_hz, carrier_hz))))
+    try:
+        return np.asarray(
+            np.divide(difference_m, SPEED_OF_LIGHT_M_S * (1 + np.divide(doppler_hz, carrier_hz)))
+        )
+    except (TypeError, ValueError):
+        raise InputError(
+            "difference_m, doppler_hz and carrier_hz must be numbers of shapes that fit."
+        ) from None
 
 
 def snm_overlap(
@@ -118,6 +127,10 @@ def snm_overlap(
         at_a_hz, at_b_hz = flat_hz[:, a, :, :, None], flat_hz[:, b, :, None]
         difference_m = flat_m[:, a, :, :, None] - flat_m[:, b, :, None]
         dpf_s = snm_dpf_s(difference_m, np.where(np.isnan(at_a_hz), at_b_hz, at_a_hz), carrier_hz)
+        if (np.isnan(dpf_s) & ~np.isnan(difference_m)).any():
+            raise InputError(
+                "doppler_hz is NaN at both ends of a pair of tracks. Give it, or 0 if clocks agree."
+            )
         held = np.nonzero(~np.isnan(dpf_s))
         member, _ = overlap.search(dpf_s[held], held[1], held[0], range_s, own.group_size)
         epoch, satellite, track_a, track_b = (index[member] for index in held)

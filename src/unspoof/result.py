@@ -86,6 +86,8 @@ class Settings:
     clean: bool
     method: Method = field(default_factory=Method)
     """With its defaults, and the threshold that a calibration gave."""
+    evidence_files: tuple[Path, ...] = ()
+    """The logs of two-way ranges, clocks and headings."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """The site file: which receivers there are, and what is known of their antennas."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -10,6 +11,18 @@ from unspoof.names import NAME_RULE, is_name
 
 VERSION = 1
 _HEIGHTS_M = (-1000, 100_000)
+POSITION_RULE = (
+    "should be [latitude, longitude, height]: degrees north and east, "
+    f"and {_HEIGHTS_M[0]} to {_HEIGHTS_M[1]} metres above the ellipsoid"
+)
+
+
+def is_position(position: Sequence[float]) -> bool:
+    """Whether it keeps `POSITION_RULE`."""
+    limits = (-90, 90), (-180, 360), _HEIGHTS_M
+    return len(position) == 3 and all(
+        low <= x <= high for x, (low, high) in zip(position, limits, strict=True)
+    )
 
 
 class _Table(BaseModel):
@@ -57,14 +70,8 @@ class SiteReceiver(_Table):
     @field_validator("position")
     @classmethod
     def _geodetic(cls, position: list[float]) -> list[float]:
-        limits = ((-90, 90), (-180, 360), _HEIGHTS_M)
-        if len(position) != 3 or not all(
-            low <= x <= high for x, (low, high) in zip(position, limits, strict=True)
-        ):
-            raise ValueError(
-                "should be [latitude, longitude, height]: degrees north and east, "
-                f"and {_HEIGHTS_M[0]} to {_HEIGHTS_M[1]} metres above the ellipsoid"
-            )
+        if not is_position(position):
+            raise ValueError(POSITION_RULE)
         return position
 
 

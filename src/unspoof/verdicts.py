@@ -54,7 +54,26 @@ class Reason(IntEnum):
     ALL_ALIKE = 16
     PASSED_PUBLISHED_TEST = 17
     NO_FULL_WINDOW = 18
-    TOTAL_POWER = 19
+    TWO_SOLUTIONS = 19
+    CONTINUITY = 20
+    SURVEYED_POSITION = 21
+    TWO_WAY_RANGE = 22
+    TRUSTED_CLOCK = 23
+    HEADING = 24
+    OTHER_SOLUTION = 25
+    AMBIGUOUS = 26
+    POSITION_JUMP = 27
+    OFF_POSITION = 28
+    CLOCK_JUMP = 29
+    CLOCK_PULLED = 30
+    CODE_CARRIER = 31
+    POWER_ROSE = 32
+    POWER_TOGETHER = 33
+    JAMMING = 34
+    BELOW_HORIZON = 35
+    EPHEMERIS_DIFFERS = 36
+    RESIDUALS_AT_ONE = 37
+    TOTAL_POWER = 38
 
     @property
     def text(self) -> str:
@@ -84,6 +103,25 @@ _REASON_TEXTS = {
     Reason.ALL_ALIKE: "the signals look like one transmitter's, but are too few to prove it",
     Reason.PASSED_PUBLISHED_TEST: "the published test found no common source",
     Reason.NO_FULL_WINDOW: "too few satellites were held, without a break, for as long as the method needs",
+    Reason.TWO_SOLUTIONS: "the receiver's signals make two self-consistent solutions",
+    Reason.CONTINUITY: "the solution continues the one from before the second appeared",
+    Reason.SURVEYED_POSITION: "the solution is the one at the surveyed position",
+    Reason.TWO_WAY_RANGE: "the solution is the one that the two-way range agrees with",
+    Reason.TRUSTED_CLOCK: "the solution is the one that the trusted clock agrees with",
+    Reason.HEADING: "the solution is the one that moves along the logged heading",
+    Reason.OTHER_SOLUTION: "the signal belongs to the false one of two solutions",
+    Reason.AMBIGUOUS: "there are two solutions, and nothing tells which is true",
+    Reason.POSITION_JUMP: "the position jumped further than the receiver could have moved",
+    Reason.OFF_POSITION: "the fix is not at the surveyed position",
+    Reason.CLOCK_JUMP: "the clock took a step that was no whole number of milliseconds",
+    Reason.CLOCK_PULLED: "the clock left its course, as in an attack on timing",
+    Reason.CODE_CARRIER: "the code of several satellites parts from their phase or Doppler",
+    Reason.POWER_ROSE: "nearly all signals of a band grew stronger together",
+    Reason.POWER_TOGETHER: "the signals' strengths go up and down together",
+    Reason.JAMMING: "nearly all signals of a band grew weaker: jamming, or a covered antenna",
+    Reason.BELOW_HORIZON: "a strong signal comes from a satellite below the horizon",
+    Reason.EPHEMERIS_DIFFERS: "a decoded ephemeris differs from the one given with --nav",
+    Reason.RESIDUALS_AT_ONE: "several strong ranges are far from what the other satellites give",
     Reason.UNVERIFIED_SIGNALS: "the fix is not from authentic signals alone, or is too weak to be checked",
 }
 
@@ -118,7 +156,7 @@ class ReceiverAssessment:
     own: Positions
     """The trusted fix of each epoch, or else the unverified one."""
     false: Positions
-    """The fix from the spoofed signals."""
+    """The fix from the spoofed signals, or the second of two that nothing tells apart."""
 
 
 @dataclass(frozen=True)

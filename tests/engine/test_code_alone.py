@@ -8,7 +8,11 @@ import pytest
 from recordings import recording
 from sites import displaced, lengthened, load, run, seconds, share, simulated
 
+from unspoof.engine.site import Antenna
 from unspoof.observations import Observations
+from unspoof.simulate.receiver import receiver_blocks
+from unspoof.simulate.scenario import Scenario
+from unspoof.simulate.world import World
 from unspoof.verdicts import State, Verdict
 
 CODE = {"logs_phase": False}
@@ -101,3 +105,26 @@ def test_a_vehicle_that_passes_and_stops_at_the_other_antenna_raises_no_alarm(sp
     away_m = np.clip(150 - seconds(a), 0, 90)[:, None] * speed_m_s * np.array([0.6, 0.8, 0])
     tables = [own[seconds(own) % step_s == 0] for own in code_of([displaced(a, navigation, away_m), b])]
     assert share(run(tables, navigation)[0], "state", State.SPOOFED) == 0
+
+
+@pytest.mark.parametrize("receiver", [CODE, {}])
+def test_the_end_of_an_attack_on_one_receiver_is_no_collapse(receiver):
+    attack = {"receivers": ["a"], "end_s": 100, "offset_enu_m": [300, -200, 0]}
+    epochs, signals, _ = simulated(attack, receiver, receiver, 1)
+    assert share(epochs, "state", State.SPOOFED) == 0
+    assert share(signals.filter(~pl.col("false")), "verdict", Verdict.SPOOFED) == 0
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("guard", ["phase", "survey"])
+def test_false_peaks_with_biased_code_do_not_pass_as_the_sky(guard, seed):
+    logs = GPS | {"logs_phase": guard == "phase"}
+    receivers = [{"name": "a", **logs}, {"name": "b", "offset_enu_m": [0.5, 0, 0], **logs}]
+    scenario = {"seed": seed, "duration_s": 120, "receiver": receivers, "attack": COLD_TWO_PEAK}
+    world = World(Scenario.model_validate(scenario))
+    a, b = (next(receiver_blocks(world, name)) for name in "ab")
+    bias_m = np.random.default_rng(seed).normal(0, 3, 100)[b.observations.satellite] * b.is_false
+    antennas = [Antenna(name, tuple(own.true_position_m[0])) for name, own in zip("ab", (a, b), strict=True)]
+    tables = [a.observations, lengthened(b.observations, bias_m, 0)]
+    signals = run(tables, world.navigation, antennas if guard == "survey" else None)[1]
+    assert not (signals["verdict"].to_numpy() == Verdict.AUTHENTIC)[np.append(a.is_false, b.is_false)].any()

@@ -157,3 +157,10 @@ def test_options_that_do_not_fit_are_refused(tmp_path, options, words):
     with pytest.raises(unspoof.InputError, match=words):
         unspoof.check(inputs, out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_what_a_method_could_not_test_is_named(tmp_path):
+    inputs = files("zb-ublox-sp-ubx")[0]
+    result = unspoof.check(inputs, out=tmp_path, method=Method("dd-2b", signals=("G5",)), clean=False)
+    assert result.state == "unverified"
+    assert any("tested no signal of constellation G" in line and "phase" in line for line in result.warnings)

@@ -73,3 +73,26 @@ def test_intervals_cover_the_truth():
     counts = [mean_count(own, 7) for own in trials]
     for estimates, truth in ((shares, 0.03), (counts, 5.6)):
         assert 0.92 < np.mean([own.low <= truth <= own.high for own in estimates]) < 0.985
+
+
+def test_m_best_prefers_the_straighter_track_and_a_heading_does_not(tmp_path):
+    table = unspoof.reproduce("m-best", tmp_path, quick=True).table
+
+    def mean(words):
+        return np.mean([row.ours.value for row in rows(table, words).values()])
+
+    swaps = rows(table, "swaps|mbest-pda")
+    assert swaps["4 true, 6 false"].ours.value > 60 > 10 > swaps["6 true, 1 false"].ours.value
+    assert mean("Failures|mbest-nn|true vehicle") > 2 * mean("Failures|mbest-nn|false track") > 20
+    assert max(mean("two-track|true vehicle"), mean("two-track|false track")) < 1
+
+
+def test_crdss_needs_no_grid_and_is_blind_across_its_satellite(tmp_path):
+    table = unspoof.reproduce("crdss", tmp_path, quick=True).table
+    forced, printed, local = (
+        rows(table, f"{words}|level") for words in ("forced", "as printed", "Local grid")
+    )
+    for setting, least in {"30 m": 91, "100 m": 97.5, "300 m": 98.5, "1000 m": 99}.items():
+        assert forced[setting].ours.high >= least
+        assert printed[setting].ours.value < local[setting].ours.value
+        assert rows(table, "ambiguous|blind")[setting].ours.value > 98

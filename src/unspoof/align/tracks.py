@@ -46,7 +46,7 @@ _TRACK = np.dtype(
         ("slope_s", "f8"),
     ]
 )
-_CLOCK = np.dtype([("time_ns", "i8"), ("code_m", "f8"), ("phase_m", "f8"), ("paper_m", "f8")])
+_CLOCK = np.dtype([("time_ns", "i8"), ("code_m", "f8"), ("phase_m", "f8"), ("paper_m", "f8"), ("calm", "i8")])
 """The sums of the steps that all tracks took together. Paper steps did not move the sampling instant."""
 _ROW = np.dtype(
     [
@@ -56,6 +56,7 @@ _ROW = np.dtype(
         ("rate_m_s", "f8"),
         ("rate_sigma_m_s", "f8"),
         ("paper_m", "f8"),
+        ("clock_jumped", "?"),
     ],
     align=True,
 )
@@ -80,6 +81,8 @@ class Tracks:
     """The pseudorange, such that it tells the instant of sampling."""
     rate_m_s: Floats
     rate_sigma_m_s: Floats
+    clock_jumped: Bools
+    """All ranges of the epoch took one step, which was no whole number of milliseconds."""
 
     def satellites_per_epoch(self, chosen: Bools) -> Ints:
         """How many satellites have a chosen row in each epoch."""
@@ -134,6 +137,7 @@ class Tracker:
             code_m=observations.pseudorange_m - rows["paper_m"],
             rate_m_s=rows["rate_m_s"].copy(),
             rate_sigma_m_s=rows["rate_sigma_m_s"].copy(),
+            clock_jumped=rows["clock_jumped"].copy(),
         )
 
 
@@ -145,7 +149,7 @@ def _follow(
     taken = np.zeros(MAX_TRACKS, np.bool_)
     for epoch in range(len(starts) - 1):
         first, end, now_ns = starts[epoch], starts[epoch + 1], times_ns[starts[epoch]]
-        code_m, phase_m = _remove_steps(samples[first:end], now_ns, tracks, clock)
+        code_m, phase_m, jumped = _remove_steps(samples[first:end], now_ns, tracks, clock)
         while first < end:
             last = _channel_end(samples, first, end)
             own = tracks[samples[first]["channel"]]
@@ -161,7 +165,7 @@ def _follow(
                 _advance(track, samples[row], now_ns, phase_m)
                 out["born_ns"], out["disturbed_ns"] = track["born_ns"], track["disturbed_ns"]
                 out["rate_m_s"], out["rate_sigma_m_s"] = track["rate_m_s"], track["rate_sigma_m_s"]
-                out["paper_m"] = clock["paper_m"]
+                out["paper_m"], out["clock_jumped"] = clock["paper_m"], jumped
             first = last
         clock["time_ns"] = now_ns
 
@@ -187,9 +191,12 @@ def _gate_m(step_s: float) -> float:
 
 
 @kernel
-def _remove_steps(samples: Records, now_ns: int, tracks: Records, clock: np.void) -> tuple[float, float]:
-    """Take the receiver's clock steps out of an epoch. Returns what code and phase still miss by in common.
+def _remove_steps(
+    samples: Records, now_ns: int, tracks: Records, clock: np.void
+) -> tuple[float, float, bool]:
+    """Take the receiver's clock steps out of an epoch.
 
+    Returns what code and phase still miss by in common, and whether the code took a step of an odd size.
     Each channel votes with the mean of its tracks, which needs no assignment of rows to tracks.
     """
     code_m, phase_m, rate_m_s = np.empty(len(samples)), np.empty(len(samples)), np.empty(len(samples))
@@ -221,7 +228,10 @@ def _remove_steps(samples: Records, now_ns: int, tracks: Records, clock: np.void
     for sample in samples:
         sample["code_m"] -= clock["code_m"]
         sample["phase_m"] -= clock["phase_m"]
-    return code_rest, phase_rest
+    # A clock that drifts too fast for sparse epochs seems to step in every one.
+    odd = code_step != _whole_milliseconds_m(code_step)
+    jumped, clock["calm"] = odd and votes >= 4 and clock["calm"] >= 3, 0 if odd else clock["calm"] + 1
+    return code_rest, phase_rest, jumped
 
 
 @kernel

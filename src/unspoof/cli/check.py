@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import unspoof
+from unspoof.cli.options import numbers
 from unspoof.cli.terminal import progress_bar, show
 from unspoof.method import DEFAULTS
 
@@ -28,6 +29,20 @@ def check(
     ] = None,
     site: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A site file, with sources, antennas and positions.")
+    ] = None,
+    position: Annotated[
+        str | None, typer.Option(metavar="LAT,LON,H", help="The surveyed position of a lone antenna.")
+    ] = None,
+    rdss: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="CSV of two-way ranges; NAME=FILE for one of several receivers."),
+    ] = None,
+    clock: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="CSV of the receiver clock's known offset; likewise."),
+    ] = None,
+    heading: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="CSV of the direction of travel; likewise.")
     ] = None,
     false_alarms_per_year: Annotated[
         float | None,
@@ -62,9 +77,7 @@ def check(
     ] = False,
     sigma_m: Annotated[
         float | None,
-        typer.Option(
-            metavar="M", help="dd-1a, dd-2a, snm: one measurement's noise. [default: 0.5, 0.003, 0.2]"
-        ),
+        typer.Option(metavar="M", help="One measurement's noise, for the methods that need it."),
     ] = None,
     p_detect: Annotated[
         float | None, typer.Option(metavar="P", help="snm: the wanted chance of detection. [default: 0.9999]")
@@ -74,7 +87,20 @@ def check(
     ] = None,
     signals: Annotated[
         str | None,
-        typer.Option(metavar="LIST", help="dd-*, snm: test only these, as in G1C,E1. [default: all]"),
+        typer.Option(metavar="LIST", help="Named methods: test only these, as in G1C,E1. [default: all]"),
+    ] = None,
+    best: Annotated[
+        int | None,
+        typer.Option(metavar="M", help="mbest-*: the positions that are kept. [default: as many as ranges]"),
+    ] = None,
+    acceleration_m_s2: Annotated[
+        float | None, typer.Option(metavar="A", help="mbest-*: the filter's horizontal noise. [default: 0.5]")
+    ] = None,
+    grid_reach_m: Annotated[
+        float | None, typer.Option(metavar="M", help="crdss: how far the grid reaches. [default: 1100]")
+    ] = None,
+    grid_step_m: Annotated[
+        float | None, typer.Option(metavar="M", help="crdss: the grid's step. [default: 10]")
     ] = None,
 ) -> None:
     """Check receivers' recordings for spoofing.
@@ -90,6 +116,10 @@ def check(
         sigma_m=sigma_m,
         p_detect=p_detect,
         group_size=group_size,
+        best=best,
+        acceleration_m_s2=acceleration_m_s2,
+        grid_reach_m=grid_reach_m,
+        grid_step_m=grid_step_m,
         signals=None if signals is None else tuple(signals.split(",")),
     )
     with progress_bar("Checking") as progress:
@@ -100,6 +130,10 @@ def check(
             out=out,
             nav=nav or (),
             site=site,
+            position=numbers("--position", position),
+            rdss=rdss or (),
+            clock=clock or (),
+            heading=heading or (),
             method=chosen,
             calibration=calibration or (),
             false_alarms_per_year=false_alarms_per_year,

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import unspoof
+from unspoof.cli.options import numbers
 from unspoof.cli.terminal import Line, progress_bar, show
-from unspoof.errors import InputError
 
 if TYPE_CHECKING:
     from unspoof.studies.planning import Plan, Timing
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 
 def reproduce(
-    paper: Annotated[str, typer.Argument(metavar="PAPER", help="double-difference or network-monitor.")],
+    paper: Annotated[
+        str, typer.Argument(metavar="PAPER", help="double-difference, network-monitor, m-best or crdss.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the table and the plots.")],
     quick: Annotated[bool, typer.Option("--quick", help="Fewer and shorter trials: under a minute.")] = False,
 ) -> None:
@@ -76,9 +78,9 @@ def plan(
     """Predict what a layout of antennas can detect."""
     with progress_bar("Simulating") as progress:
         result = unspoof.plan(
-            _numbers("--baseline", baseline),
+            numbers("--baseline", baseline),
             site=site,
-            position=_numbers("--position", position),
+            position=numbers("--position", position),
             receiver=receiver,
             nav=nav or (),
             surveyed=surveyed,
@@ -90,15 +92,6 @@ def plan(
         )
     ending = f"Results in {out}: plots.html, plan.json" if out else "For a plot, add --out DIR."
     show([*_prediction(result), Line(), Line(ending)])
-
-
-def _numbers(option: str, text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(
-            f"{option} cannot be {text!r}. Give numbers without units, with commas between."
-        ) from None
 
 
 def _prediction(result: "Plan") -> Iterator[Line]:

@@ -18,7 +18,7 @@ MIN_COLLAPSE_M = 10.0
 MAX_ACCELERATION_M_S2 = 5.0
 """Of one antenna towards the other."""
 
-_STATE = np.dtype([("time_ns", "i8"), ("calm_m", "f8"), ("lost_m", "f8")])
+_STATE = np.dtype([("time_ns", "i8"), ("calm_m", "f8"), ("lost_m", "f8"), ("before_m", "f8"), ("leapt", "?")])
 
 
 class Spans(NamedTuple):
@@ -34,14 +34,17 @@ class Spans(NamedTuple):
 class CodeSpan:
     """Remembers a span that collapses faster than antennas could meet, as it does in a seamless capture."""
 
-    def __init__(self, moving: bool) -> None:
-        self._moving = moving
+    def __init__(self, remembers: bool) -> None:
+        self._remembers = remembers
         self._state, self._recent_m = np.zeros(1, _STATE), np.zeros(STEADY_EPOCHS)
 
     def follow(self, time_ns: Ints, links: Links, groups: Ints, calm: Bools) -> Spans:
         """`groups` holds the first group of each epoch, then their number."""
         seen_m, flat_sigma_m = _estimate(links.values, links.starts, groups)
-        now_m, calm_m = _remember(time_ns, seen_m, calm, self._moving, self._state, self._recent_m)
+        # Phase shows a capture without this, and must be able to show that there is none.
+        phased = np.bincount(links.epoch, ~np.isnan(links.values["phase_cycles"]), len(time_ns))
+        remembers = self._remembers & (phased < MIN_SPAN_SATELLITES)
+        now_m, calm_m = _remember(time_ns, seen_m, calm, remembers, self._state, self._recent_m)
         return Spans(now_m, calm_m, np.repeat(now_m, np.diff(groups)) > WIDE_SIGMA * flat_sigma_m)
 
 
@@ -72,7 +75,7 @@ def _estimate(links: Records, starts: Ints, groups: Ints) -> tuple[Floats, Float
 
 @kernel
 def _remember(
-    time_ns: Ints, seen_m: Floats, calm: Bools, moving: bool, states: Records, recent_m: Floats
+    time_ns: Ints, seen_m: Floats, calm: Bools, remembers: Bools, states: Records, recent_m: Floats
 ) -> tuple[Floats, Floats]:
     now_m, calm_m, state = np.zeros(len(calm)), np.zeros(len(calm)), states[0]
     for epoch in range(len(calm)):
@@ -85,9 +88,17 @@ def _remember(
             # Antennas that set off from rest now close in at twice their mean speed, and may speed up.
             closing_m = 2 * (most_m - least_m) / (STEADY_EPOCHS - 1) + MAX_ACCELERATION_M_S2 * step_s**2 / 2
             expected_m = least_m - closing_m
-            if not moving and expected_m >= max(MIN_COLLAPSE_M, 2 * seen_m[epoch]):
-                state["lost_m"] = max(state["lost_m"], least_m)
-            if 2 * seen_m[epoch] > state["lost_m"]:
+            # A span that leapt up, as when one receiver alone is captured, may fall back.
+            leapt = seen_m[epoch] > 2 * most_m + MIN_COLLAPSE_M and state["time_ns"] > 0
+            if leapt and state["lost_m"] == 0 and not state["leapt"]:
+                state["leapt"], state["before_m"] = True, least_m
+            if expected_m >= max(MIN_COLLAPSE_M, 2 * seen_m[epoch]):
+                kept_m = min(least_m, state["before_m"]) if state["leapt"] else least_m
+                state["lost_m"], state["leapt"] = (
+                    max(state["lost_m"], kept_m * (kept_m >= MIN_COLLAPSE_M)),
+                    False,
+                )
+            if 2 * seen_m[epoch] > state["lost_m"] or not remembers[epoch]:
                 state["lost_m"] = 0.0
             if calm[epoch]:
                 state["calm_m"] = seen_m[epoch]

@@ -55,7 +55,7 @@ class CommonSourceDetector:
         self._alarm_evidence = alarm_evidence
         self._baseline_m = baseline_m
         self._past = Memory(_PAST, len(DRIFT_WINDOWS_S))
-        self._span, self._twins = CodeSpan(moving), TwinSorter()
+        self._span, self._twins = CodeSpan(not moving and baseline_m is None), TwinSorter(baseline_m)
 
     def test(self, time_ns: Ints, a: Tracks, b: Tracks, links: Links) -> SourceEvidence:
         """Weigh the next block."""
@@ -91,9 +91,6 @@ class CommonSourceDetector:
         )
         strong = credited >= NAMING_EVIDENCE
         twinned, twins = self._twins.sort(links, np.maximum(a.born_ns[row_a], b.born_ns[row_b]))
-        # Phase knows better than code which of two sets is the source.
-        overruled = strong & (2 * np.bincount(links.group, member & twins) > np.bincount(links.group, twins))
-        twinned, twins = twinned & ~overruled[links.group], twins & ~overruled[links.group]
         evidence[links.epoch[twinned]] = np.maximum(evidence[links.epoch[twinned]], self._alarm_evidence)
         shown = evidence[links.epoch[heads]] >= self._alarm_evidence
         common = (member & (strong & shown)[links.group]) | twinned

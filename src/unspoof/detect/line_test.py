@@ -56,8 +56,10 @@ class LineTest:
         white_m -= mean_m
         slope_m = (white_m * ramp).sum(-1, keepdims=True)
         tested_m = slope_m if self.phase else np.concatenate([mean_m * np.sqrt(epochs), slope_m], -1)
-        flat = (*differences_m.shape[:-2], -1)
-        return tested_m.reshape(flat), (white_m - slope_m * ramp).reshape(flat)
+        leading, residual_m = differences_m.shape[:-2], white_m - slope_m * ramp
+        return tested_m.reshape(*leading, others * tested_m.shape[-1]), residual_m.reshape(
+            *leading, others * epochs
+        )
 
     def statistic(self, tested_m2: Floats, residual_m2: Floats, epochs: int, receivers: int) -> Floats:
         """From the sums of squares of the two parts. Differences that are exactly zero give zero."""

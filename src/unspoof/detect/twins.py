@@ -9,7 +9,8 @@ import numpy as np
 
 from unspoof.align.links import Links
 from unspoof.arrays import Bools, Floats, Ints, kernel
-from unspoof.detect.clusters import MIN_SOURCE_SATELLITES
+from unspoof.detect.clusters import MEMBER_SIGMA, MIN_SOURCE_SATELLITES
+from unspoof.detect.double_difference import double_difference_sigmas
 from unspoof.memory import Memory, Records
 from unspoof.robust import median, run_starts
 
@@ -21,6 +22,8 @@ MIN_CONTRAST = 3.0
 """Of the two sets' mean squares, in case the noise is larger than it was taken for."""
 CLEAR_CHOICE = 4.0
 """In variances: how much nearer to the source a link must be than the link that it leaves over."""
+MIN_SURVEYED_M = 2.0
+"""On a shorter baseline the sky scatters code less than biases can."""
 SURE_EPOCHS, MAX_EPOCHS = 4, 20
 FADING = 0.5
 """A link gains a point in each epoch that splits it off, and loses this in each that does not."""
@@ -31,8 +34,9 @@ _SCORE = np.dtype([("born_ns", "i8"), ("score", "f8")])
 class TwinSorter:
     """Keeps a score for each link of a pair, so that no single epoch decides."""
 
-    def __init__(self) -> None:
+    def __init__(self, baseline_m: float | None) -> None:
         self._scores = Memory(_SCORE)
+        self._too_short = baseline_m is not None and baseline_m < MIN_SURVEYED_M
 
     def sort(self, links: Links, born_ns: Ints) -> tuple[Bools, Bools]:
         """The links of a source, and their scattered twins. `born_ns` is of each link's younger track."""
@@ -42,7 +46,7 @@ class TwinSorter:
         opens = links.satellite_starts()
         quads = opens[:-1][np.diff(opens) == 4]
         quads = quads[(row_a[quads] == row_a[quads + 1]) & (row_b[quads] == row_b[quads + 2])]
-        if len(quads):
+        if len(quads) and not self._too_short:
             own = (quads[:, None] + np.arange(4)).ravel()
             group = links.group[own]
             starts = run_starts(group[::4])
@@ -50,6 +54,7 @@ class TwinSorter:
                 links.values[name][own].reshape(-1, 4) for name in ("code_m", "code_variance")
             )
             side = _split(code_m, variance, starts).ravel()
+            _veto_by_phase(links.values[own], 4 * starts, side)
             slots = self._scores.find(links.key[own])
             score = _score(self._scores.records, slots, born_ns[own], side)
             shown = (np.bincount(group, score >= SURE_EPOCHS) >= MIN_SOURCE_SATELLITES)[group]
@@ -117,6 +122,22 @@ def _scatter(code_m: Floats, variance: Floats, picks: Ints, flip: int) -> tuple[
         square = (picked_m[satellite] - centre_m) ** 2 / variance[satellite, picks[satellite] ^ flip]
         squares += min(square, MAX_SQUARE)
     return squares / (len(picks) - 1), centre_m
+
+
+@kernel
+def _veto_by_phase(links: Records, starts: Ints, side: Floats) -> None:
+    """Undo the split of a group in which the supposed source has phase, and most of that disagrees."""
+    for group in range(len(starts) - 1):
+        alike = unlike = 0
+        for one in range(starts[group], starts[group + 1]):
+            for other in range(starts[group], one if side[one] > 0 else starts[group]):
+                if side[other] > 0 and not np.isnan(
+                    links[one]["phase_cycles"] + links[other]["phase_cycles"]
+                ):
+                    apart = double_difference_sigmas(links[one], links[other])[1] > MEMBER_SIGMA
+                    alike, unlike = alike + (not apart), unlike + apart
+        for index in range(starts[group], starts[group + 1] if unlike > alike else starts[group]):
+            side[index] = 0.0
 
 
 @kernel

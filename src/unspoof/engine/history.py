@@ -13,11 +13,11 @@ RELEASE_NS = 10 * SECOND_NS
 MAX_CARRY_NS = 30 * SECOND_NS
 """The longest that a verdict is carried while waiting for a slower receiver's next epoch."""
 
-_TRACK = np.dtype([("marked_ns", "i8"), ("apart_ns", "i8"), ("authentic_ns", "i8")])
+_TRACK = np.dtype([("marked_ns", "i8"), ("apart_ns", "i8"), ("authentic_ns", "i8"), ("vouched_ns", "i8")])
 
 
 class TrackHistory:
-    """Of one receiver. Call `marked` and then `carried` on each block."""
+    """Of one receiver. Call `marked` first on each block."""
 
     def __init__(self) -> None:
         self._memory = Memory(_TRACK)
@@ -32,6 +32,10 @@ class TrackHistory:
         """The rows whose track was authentic at their `last_test_ns`, and has kept lock since."""
         broken = (tracks.observations.lock & SLIP > 0) | (tracks.born_ns == tracks.observations.time_ns)
         return _carry(self._memory.records, self._slots, now_ns, authentic, broken, last_test_ns)
+
+    def vouched(self, tracks: Tracks, chosen: Bools) -> Bools:
+        """The rows whose unbroken track is, or was, in a solution that evidence chose."""
+        return _remember(self._memory.records, self._slots, tracks.born_ns, chosen)
 
 
 class TestSchedule:
@@ -62,6 +66,17 @@ def _mark(tracks: Records, slots: Ints, now_ns: Ints, born_ns: Ints, common: Boo
             track["marked_ns"] = 0
         marked[row] = track["marked_ns"] == born_ns[row]
     return marked
+
+
+@kernel
+def _remember(tracks: Records, slots: Ints, born_ns: Ints, chosen: Bools) -> Bools:
+    vouched = np.zeros(len(slots), np.bool_)
+    for row in range(len(slots)):
+        track = tracks[slots[row]]
+        if chosen[row]:
+            track["vouched_ns"] = born_ns[row]
+        vouched[row] = track["vouched_ns"] == born_ns[row]
+    return vouched
 
 
 @kernel

@@ -10,8 +10,9 @@ from unspoof.arrays import Bools, Ints
 from unspoof.engine.published_tests import DoubleDifferences, NetworkMonitor
 from unspoof.engine.receiver import positions
 from unspoof.engine.tracking import SiteTracker
+from unspoof.errors import Warn
 from unspoof.gnss.ephemeris import Navigation
-from unspoof.gnss.signals import SATELLITE_IDS
+from unspoof.gnss.signals import PER_SYSTEM, SATELLITE_IDS, SYSTEM_LETTERS
 from unspoof.method import Method
 from unspoof.observations import Observations
 from unspoof.recover.position import resolved, solve
@@ -20,17 +21,23 @@ from unspoof.verdicts import Assessment, Reason, ReceiverAssessment, Solution, S
 
 
 def assess_published(
-    streams: Sequence[Iterable[Observations]], antennas: Sequence[str], navigation: Navigation, method: Method
+    streams: Sequence[Iterable[Observations]],
+    antennas: Sequence[str],
+    navigation: Navigation,
+    method: Method,
+    warn: Warn,
 ) -> Iterator[Assessment]:
     """As `engine.site.assess`, with a completed named method. `antennas` are their names."""
     detector = (NetworkMonitor if method.name == "snm" else DoubleDifferences)(method, antennas)
     tracker, alarmed = SiteTracker(len(streams), navigation), False
+    systems = np.zeros((2, len(SYSTEM_LETTERS)), np.bool_)
     for block in site_blocks(streams):
         tracks, epochs = tracker.follow(block), len(block.time_ns)
         outcome = detector.test(block.time_ns, tracks)
         tested, alarm, together = np.zeros((3, epochs), np.bool_)
         for own, tested_rows, removed_rows in zip(tracks, outcome.tested, outcome.removed, strict=True):
             tested[own.epoch[tested_rows]] = True
+            systems[tested_rows.astype(np.int64), own.observations.satellite // PER_SYSTEM] = True
             alarm |= own.satellites_per_epoch(removed_rows) >= (method.group_size or 0)
         for team in detector.teams:
             together |= np.all([np.diff(block.starts[number]) > 0 for number in team], axis=0)
@@ -50,6 +57,23 @@ def assess_published(
             for own, ran, removed in zip(tracks, outcome.tested, outcome.removed, strict=True)
         )
         yield Assessment(block.time_ns, state.astype(np.uint8), reason.astype(np.uint8), receivers)
+    wanted = [own[0] for own in method.signals or SYSTEM_LETTERS]
+    missed = [
+        letter
+        for letter, (held, ran) in zip(SYSTEM_LETTERS, systems.T, strict=True)
+        if letter in wanted and (held or method.signals) and not ran
+    ]
+    if missed and detector.teams:
+        warn(_untested(method, missed, len(detector.teams[0])))
+
+
+def _untested(method: Method, letters: Sequence[str], receivers: int) -> str:
+    needs = f"{method.group_size} satellites with the same signal at {receivers} receivers"
+    if method.window_epochs:
+        kind = "phase" if method.name.startswith("dd-2") else "code"
+        needs += f", with {kind} for {method.window_epochs} epochs"
+    remedy = " If one receiver lacks them, use --pairwise." * (receivers > 2)
+    return f"{method.name} tested no signal of constellation {', '.join(letters)}. It needs {needs}.{remedy}"
 
 
 def _conclude(

@@ -30,7 +30,8 @@ def _teams(antennas: Sequence[str], pairwise: bool) -> list[tuple[int, ...]]:
     return [team for team in teams if len({antennas[number] for number in team}) > 1]
 
 
-def _wanted(tracks: Sequence[Tracks], signals: tuple[str, ...] | None) -> list[Bools]:
+def wanted_rows(tracks: Sequence[Tracks], signals: tuple[str, ...] | None) -> list[Bools]:
+    """By receiver, the rows of the signals that a method is to test."""
     names = [letter + signal_name(signal) for letter in SYSTEM_LETTERS for signal in range(SIGNAL_IDS)]
     chosen = np.array([name.startswith(signals or "") for name in names]).reshape(-1, SIGNAL_IDS)
     return [chosen[own.observations.satellite // PER_SYSTEM, own.observations.signal] for own in tracks]
@@ -70,7 +71,7 @@ class DoubleDifferences:
     def _follow(
         self, time_ns: Ints, tracks: Sequence[Tracks]
     ) -> Iterator[tuple[Sequence[int], votes.Combinations, Ints]]:
-        wanted = _wanted(tracks, self._signals)
+        wanted = wanted_rows(tracks, self._signals)
         for windows in self._windows:
             yield from ((windows.team, *found) for found in windows.follow(time_ns, tracks, wanted))
 
@@ -90,7 +91,7 @@ class NetworkMonitor:
 
     def test(self, _: Ints, tracks: Sequence[Tracks]) -> Outcome:
         """The next block."""
-        wanted = _wanted(tracks, self._signals)
+        wanted = wanted_rows(tracks, self._signals)
         outcome = Outcome(*([np.zeros_like(own) for own in wanted] for _ in range(2)))
         for team in self.teams:
             links = link(*(tracks[number] for number in team))

@@ -1,28 +1,30 @@
 """Runs every stage on each block of a site, and carries their state to the next."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import dataclass, field
+from itertools import chain, combinations
 
 import numpy as np
 
+from unspoof.aiding import Aiding
 from unspoof.align.epochs import SiteBlock, site_blocks
 from unspoof.align.jitter import Jitter
 from unspoof.align.links import Links, link
 from unspoof.align.tracks import Tracks
 from unspoof.arrays import Bools, Ints
-from unspoof.detect.clusters import MIN_SOURCE_SATELLITES
-from unspoof.detect.common_source import NAMING_EVIDENCE, ONSET_NS, CommonSourceDetector, SourceEvidence
+from unspoof.detect.common_source import NAMING_EVIDENCE, CommonSourceDetector, SourceEvidence
 from unspoof.detect.separation import MIN_SEPARATE_SATELLITES
-from unspoof.engine.history import TestSchedule, TrackHistory
-from unspoof.engine.receiver import ReceiverCase
+from unspoof.engine.history import TestSchedule
+from unspoof.engine.receiver import ReceiverCase, SourceFlags
 from unspoof.engine.state import SiteState
+from unspoof.engine.station import Station
 from unspoof.engine.tracking import SiteTracker
 from unspoof.errors import InputError
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.signals import SATELLITE_IDS
 from unspoof.observations import Observations
 from unspoof.recover.baseline import AGREES, BROKEN, DRIFTED, Baseline
+from unspoof.signs.sky import EphemerisWatch
 from unspoof.verdicts import Assessment, Reason
 
 DEFAULT_FALSE_ALARMS_PER_YEAR = 12.0
@@ -42,6 +44,7 @@ class Antenna:
     """Surveyed; Earth-centred, Earth-fixed."""
     moving: bool = False
     """Its distance from the other antennas may change."""
+    aiding: Aiding = field(default_factory=Aiding)
 
 
 def assess(
@@ -100,8 +103,8 @@ class _Site:
         ]
         self._alarm_evidence = alarm_evidence(false_alarms_per_year, len(ends))
         self._pairs = [_Pair(pair, antennas, self._alarm_evidence) for pair in ends]
-        self._navigation, self._tracker = navigation, SiteTracker(len(antennas), navigation)
-        self._histories = [TrackHistory() for _ in antennas]
+        self._tracker, ephemerides = SiteTracker(len(antennas), navigation), EphemerisWatch(navigation)
+        self._stations = [Station(own.position_m, own.aiding, navigation, ephemerides) for own in antennas]
         self._schedule, self._state = TestSchedule(), SiteState()
 
     def assess(self, block: SiteBlock) -> Assessment:
@@ -116,27 +119,27 @@ class _Site:
         for pair in self._pairs:
             compared |= (np.diff(block.starts[pair.ends[0]]) > 0) & (np.diff(block.starts[pair.ends[1]]) > 0)
         last_test_ns = self._schedule.last_test_ns(time_ns, compared)
-        receivers, gross = [], []
-        for case, history, own in zip(cases, self._histories, authentic, strict=True):
-            epoch = case.tracks.epoch
-            result, outliers = case.conclude(
-                own, history.carried(case.tracks, time_ns[epoch], own, last_test_ns[epoch])
-            )
-            receivers.append(result)
-            gross.append(outliers)
-            findings[Reason.COMMON_SOURCE] |= (
-                case.tracks.satellites_per_epoch(case.spoofed) >= MIN_SOURCE_SATELLITES
-            )
-            findings[Reason.DISTURBED_TRACKS] |= case.tracks.recently_disturbed(time_ns, ONSET_NS)
-            findings[Reason.DISTURBED_TRACKS] |= (
-                case.tracks.satellites_per_epoch(~case.sole) >= MIN_SOURCE_SATELLITES
-            )
+        closed = [
+            station.close(time_ns, case, own, last_test_ns)
+            for station, case, own in zip(self._stations, cases, authentic, strict=True)
+        ]
+        for finding, epochs in chain.from_iterable(own.findings.items() for own in closed):
+            findings[finding] |= epochs
         # A reflection spoils a range at one antenna; a false signal spoils it at all.
-        outlier, receivers_hit = np.unique(np.concatenate(gross), return_counts=True)
+        outlier, receivers_hit = np.unique(
+            np.concatenate([own.outliers for own in closed]), return_counts=True
+        )
         findings[Reason.RESIDUALS][outlier[receivers_hit > 1] // SATELLITE_IDS] = True
         findings[Reason.ONE_RECEIVER], findings[Reason.NOT_TOLD_APART] = ~compared, compared
-        state, reason = self._state.advance(time_ns, findings, last_test_ns >= 0, confirmed)
-        return Assessment(time_ns, state, reason, tuple(receivers))
+        state, reason = self._state.advance(
+            time_ns,
+            findings,
+            waiting=last_test_ns >= 0,
+            confirmed=confirmed,
+            steady=~compared & np.any([own.consistent for own in closed], axis=0),
+            survived=~compared & np.any([own.survived for own in closed], axis=0),
+        )
+        return Assessment(time_ns, state, reason, tuple(own.result for own in closed))
 
     def _find_sources(
         self, time_ns: Ints, tracks: list[Tracks], links: list[Links], findings: dict[Reason, Bools]
@@ -153,8 +156,8 @@ class _Site:
             none_apart = np.bincount(own.epoch[found.separate], minlength=len(time_ns)) == 0
             findings[Reason.ALL_ALIKE] |= found.hinted & none_apart
         marked = [
-            history.marked(own, time_ns[own.epoch], *flags)
-            for own, history, *flags in zip(tracks, self._histories, common, separate, strict=True)
+            station.history.marked(own, time_ns[own.epoch], *flags)
+            for own, station, *flags in zip(tracks, self._stations, common, separate, strict=True)
         ]
         echoes = _row_flags(tracks)
         for pair, own, found in zip(self._pairs, links, evidence, strict=True):
@@ -164,8 +167,8 @@ class _Site:
                     True
                 )
         cases = [
-            ReceiverCase(own, time_ns, self._navigation, *flags)
-            for own, *flags in zip(tracks, marked, separate, echoes, strict=True)
+            station.open(time_ns, own, SourceFlags(*flags))
+            for own, station, *flags in zip(tracks, self._stations, marked, separate, echoes, strict=True)
         ]
         return cases, evidence
 

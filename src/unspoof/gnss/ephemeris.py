@@ -1,6 +1,6 @@
 """Broadcast ephemerides, and the choice among them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -66,6 +66,10 @@ class Navigation:
             with_ionosphere.ionosphere,
             with_ionosphere.ionosphere_time_ns,
         )
+
+    def __getitem__(self, records: Ints | Bools) -> Self:
+        names = "satellite", "clock_time_ns", "orbit_time_ns", "values", "rank"
+        return replace(self, **{name: getattr(self, name)[records] for name in names})
 
     @property
     def span_ns(self) -> tuple[int, int] | None:

@@ -61,8 +61,8 @@ def _fit(
         first, end = starts[epoch], starts[epoch + 1]
         inverse, offset = covariance[epoch], offset_m[epoch]
         for removed in range(spare[epoch] + 1):
-            free = _normal_equations(rows, weight, group, used, first, end, centred, normal) - 3
-            solved = _solve(normal, free >= 0, inverse, offset)
+            free = normal_equations(rows, weight, group, used, first, end, centred, normal) - 3
+            solved = solve_normal(normal, free >= 0, inverse, offset)
             redundancy[epoch] = free * solved
             if redundancy[epoch] == 0:
                 break
@@ -95,7 +95,7 @@ def _residuals(
 
 
 @kernel
-def _normal_equations(
+def normal_equations(
     rows: Floats,
     weight: Floats,
     group: Ints,
@@ -131,7 +131,7 @@ def _normal_equations(
 
 
 @kernel
-def _solve(normal: Floats, determined: bool, inverse: Floats, offset: Floats) -> bool:
+def solve_normal(normal: Floats, determined: bool, inverse: Floats, offset: Floats) -> bool:
     """By cofactors; `normal` has the right-hand side as its fourth column. False, and NaN, if singular."""
     for i in range(3):
         for j in range(3):

@@ -26,6 +26,8 @@ LINEAR_M = 150.0
 """Over this distance the models change by centimetres, so a shorter step is the last."""
 MAX_STEPS = 5
 """One is usual, and three after a range that is wrong by a millisecond."""
+PLACE_FLOOR_M, PLACE_SIGMA = 15.0, 3.0
+"""How far a sound fix may be from its antenna. The floor is the height error that the ionosphere makes."""
 
 _SYSTEMS = len(SYSTEM_LETTERS)
 
@@ -40,12 +42,15 @@ class Fixes:
     """Earth-fixed; shape (epochs, 3)."""
     clock_m: Floats
     """Of the first constellation used, in the order GPS, GLONASS, Galileo, BeiDou, QZSS."""
+    clock_system: Ints
     satellites: Ints
     redundancy: Ints
     consistent: Bools
     """The residuals passed a test that had power, as `least_squares.fit` has it."""
     sigma_m: Floats
     """Of the position, in three dimensions. It leaves out the height error of an ill-modelled ionosphere."""
+    covariance: Floats
+    """Shape (epochs, 3, 3)."""
     used: Bools
     """Never a constellation's only satellite: its own clock would hide any error."""
     excluded: Bools
@@ -56,6 +61,19 @@ class Fixes:
     """Of the measurement, a priori."""
     direction: Floats
     """Towards the satellite; shape (rows, 3)."""
+
+    def where(self, chosen: Bools, epoch: Ints, other: "Fixes") -> "Fixes":
+        """These fixes in the chosen epochs and the other's elsewhere. `epoch` is each row's."""
+        columns = {name: column.copy() for name, column in vars(other).items()}
+        for name, column in columns.items():
+            own = chosen[epoch] if name in self.BY_ROW else chosen
+            column[own] = getattr(self, name)[own]
+        return Fixes(**columns)
+
+    def at(self, place_m: Floats) -> Bools:
+        """The epochs whose fix could be at a known place."""
+        distance_m = np.linalg.norm(self.position_m - place_m, axis=1)
+        return np.asarray(distance_m <= PLACE_FLOOR_M + PLACE_SIGMA * self.sigma_m)
 
 
 def solve(ranges: Ranges, usable: Bools) -> Fixes:
@@ -75,12 +93,7 @@ def resolved(ranges: Ranges, fixes: Fixes, keep: Bools, usable: Bools) -> Fixes:
     """The fixes of the epochs to keep, and new ones from the usable rows in the others."""
     if keep.all():
         return fixes
-    keep_rows = keep[ranges.epoch]
-    new = solve(ranges, usable & ~keep_rows)
-    for name, column in vars(new).items():
-        chosen = keep_rows if name in Fixes.BY_ROW else keep
-        column[chosen] = getattr(fixes, name)[chosen]
-    return new
+    return fixes.where(keep, ranges.epoch, solve(ranges, usable & ~keep[ranges.epoch]))
 
 
 def _spread(values: NDArray[Any], rows: Ints, count: int) -> NDArray[Any]:
@@ -140,10 +153,12 @@ def _fixes(model: RangeModel, rows: Ints, weight: Floats, found: Fit, position_m
     return Fixes(
         position_m=position_m,
         clock_m=clock_m[first],
+        clock_system=first % _SYSTEMS,
         satellites=np.bincount(ranges.epoch[rows], minlength=ranges.epochs),
         redundancy=found.redundancy,
         consistent=found.consistent,
         sigma_m=np.sqrt(np.abs(variance_m2)),
+        covariance=found.covariance,
         used=used,
         excluded=excluded,
         residual_m=miss_m + (nearer_m - clock_m[clock_of])[ranges.sighting],

@@ -40,3 +40,10 @@ def mean_count(counts: ArrayLike, of: int) -> Estimate:
     mean, variance = float(shares.mean()), float(shares.var())
     trials = len(shares) * (float(np.clip(mean * (1 - mean) / variance, 1, of)) if variance > 0 else 1)
     return rate(mean * trials, trials, of)
+
+
+def root_mean_square(values: ArrayLike) -> Estimate:
+    """Of independent trials."""
+    squares = np.asarray(values, np.float64) ** 2
+    mean, half = squares.mean(), _SIGMAS * squares.std() / np.sqrt(len(squares))
+    return Estimate(*np.sqrt([mean, max(mean - half, squares.min()), mean + half]).tolist())

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from unspoof.arrays import Floats, Ints
+from unspoof.arrays import Floats
 from unspoof.errors import InputError
 from unspoof.gnss.ephemeris import FIRST_DELAY, SECOND_DELAY, Navigation
 from unspoof.gnss.frames import enu_axes, from_geodetic
@@ -112,17 +112,14 @@ def sky_at(navigation: Navigation, systems: str, time_ns: int) -> Navigation:
     satellite = np.unique(navigation.satellite)
     satellite = satellite[np.isin(satellite // PER_SYSTEM, [SYSTEM_LETTERS.index(own) for own in systems])]
     records = navigation.nearest(satellite, np.full(len(satellite), time_ns))
-    sky = _only(navigation, records[records >= 0])
+    sky = navigation[records[records >= 0]]
     ends_ns = time_ns + np.array([-_MARGIN_S, ARC_S + _MARGIN_S]) * SECOND_NS
     lasts = [sky.nearest(sky.satellite, np.full(len(sky.satellite), end_ns)) >= 0 for end_ns in ends_ns]
-    return _only(sky, np.flatnonzero(sky.healthy & lasts[0] & lasts[1]))
-
-
-def _only(navigation: Navigation, records: Ints) -> Navigation:
-    values = navigation.values[records]
-    values[:, [FIRST_DELAY, SECOND_DELAY]] = 0
-    times_ns = navigation.clock_time_ns[records], navigation.orbit_time_ns[records]
-    return Navigation(navigation.satellite[records], *times_ns, values, 0 * records, KLOBUCHAR)
+    sky = sky[sky.healthy & lasts[0] & lasts[1]]
+    sky.values[:, [FIRST_DELAY, SECOND_DELAY]] = 0
+    return Navigation(
+        sky.satellite, sky.clock_time_ns, sky.orbit_time_ns, sky.values, 0 * sky.rank, KLOBUCHAR
+    )
 
 
 def satellites_in_view(sky: Navigation, place: Sequence[float], time_ns: int) -> int:

@@ -94,7 +94,8 @@ def reproduce_network_monitor(quick: bool, progress: Callable[[float], None]) ->
         f"{MULTIPATH_SIGMA_M} m, clocks up to 500 ms apart, and uniform elevations, azimuths and baselines.",
         "The paper's table 2 does not follow from its stated set-up, which gives four to six times as much.",
         "The default detector gets the same single epochs of code, at 45 dB-Hz, with the baseline's length "
-        "surveyed. In table 2 it keeps its own budget of false alarms.",
+        "surveyed. In table 2 it keeps its own threshold, which is set for 4e-7 under real skies. Uniform "
+        "elevations crowd the zenith, and give it more.",
     ]
     table += sorted(equal, key=lambda row: row.quantity)
     return Findings(assumptions, table, curves, dict(zip(_FIGURES, _AXES, strict=True)))

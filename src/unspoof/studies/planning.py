@@ -15,6 +15,7 @@ from unspoof.engine.site import budget_of
 from unspoof.errors import InputError
 from unspoof.formats.rinex_navigation import read_navigation
 from unspoof.gnss.ephemeris import Navigation
+from unspoof.gnss.signals import satellite_name
 from unspoof.inputs import as_arguments, resolve_navigation
 from unspoof.site import load_site
 from unspoof.studies.estimates import Estimate
@@ -118,6 +119,11 @@ def plan(
     rehearsal = Rehearsal(receiver, navigation, surveyed or site is not None, false_satellites, budget, SKIES)
     if navigation is not None:
         _refuse_thin(navigation, files, rehearsal, layout)
+        held = {satellite_name(satellite)[0] for satellite in navigation.satellite.tolist()}
+        if lacking := [letter for letter in rehearsal.systems() if letter not in held]:
+            warnings.add(
+                f"The navigation data lacks constellation {', '.join(lacking)}, so the plan does without."
+            )
 
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(study_folder(Path(out), SUMMARY, [PLOTS]))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from unspoof.arrays import Bools, Floats
 from unspoof.engine.site import Antenna, assess
 from unspoof.gnss.ephemeris import Navigation
+from unspoof.gnss.frames import from_geodetic
 from unspoof.gnss.time import DAY_NS, SECOND_NS, from_datetime, to_datetime
 from unspoof.observations import Observations
 from unspoof.simulate.receiver import receiver_blocks
@@ -23,6 +25,7 @@ CLEAN_S = 40
 FIRST_BLOCK_EPOCHS = 50
 """Most runs are decided by then, and go no further."""
 SPOOFER_M, FALSE_OFFSET_M, FALSE_DELAY_NS = 5000.0, 500.0, 3000.0
+RECOVERED_M = 30.0
 _NOMINAL_START_NS = from_datetime(datetime(2025, 3, 12))
 
 
@@ -47,7 +50,7 @@ class Rehearsal:
 
     def authenticate_s(self, layout: Layout, limit_s: int) -> Floats:
         """From start-up with both signals tracked to the first antenna's first trusted position."""
-        return self._times_s(layout, limit_s, {"mode": "add", "start_s": 0}, _is_trusted)
+        return self._times_s(layout, limit_s, {"mode": "add", "start_s": 0}, partial(_is_recovered, layout))
 
     def clear_share(self, layout: Layout, duration_s: int) -> float:
         """Of the epochs under a clean sky."""
@@ -133,6 +136,7 @@ def _is_spoofed(block: Assessment) -> Bools:
     return np.asarray(block.state == State.SPOOFED)
 
 
-def _is_trusted(block: Assessment) -> Bools:
+def _is_recovered(layout: Layout, block: Assessment) -> Bools:
     own = block.receivers[0].own
-    return np.isin(np.arange(len(block.time_ns)), own.epoch[own.solution == Solution.TRUSTED])
+    right = np.linalg.norm(own.position_m - from_geodetic(np.array(layout.place)), axis=1) <= RECOVERED_M
+    return np.isin(np.arange(len(block.time_ns)), own.epoch[right & (own.solution == Solution.TRUSTED)])

@@ -1,0 +1,1 @@
+"""Warning signs in one receiver's data. None proves spoofing, and their absence proves nothing."""

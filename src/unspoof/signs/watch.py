@@ -1,0 +1,45 @@
+"""All the warning signs of one receiver."""
+
+import numpy as np
+
+from unspoof.align.tracks import Tracks
+from unspoof.arrays import Bools, Ints
+from unspoof.recover.position import Fixes
+from unspoof.signs.coherence import CoherenceWatch
+from unspoof.signs.motion import MotionWatch
+from unspoof.signs.power import PowerWatch
+from unspoof.signs.sky import EphemerisWatch, below_horizon, off_position
+from unspoof.verdicts import Reason
+
+
+class Watch:
+    """Carries their state from block to block."""
+
+    def __init__(self, ephemerides: EphemerisWatch, surveyed_m: tuple[float, float, float] | None) -> None:
+        self._ephemerides, self._surveyed_m = ephemerides, surveyed_m
+        self._power, self._coherence, self._motion = PowerWatch(), CoherenceWatch(), MotionWatch()
+
+    def of_signals(self, time_ns: Ints, tracks: Tracks) -> dict[Reason, Bools]:
+        """The epochs of the next block in which each sign that needs no fix shows."""
+        power = self._power.follow(time_ns, tracks)
+        return {
+            Reason.CLOCK_JUMP: tracks.satellites_per_epoch(tracks.clock_jumped) > 0,
+            Reason.CODE_CARRIER: self._coherence.follow(time_ns, tracks),
+            Reason.POWER_ROSE: power.rose,
+            Reason.POWER_TOGETHER: power.swung,
+            Reason.JAMMING: power.fell,
+            Reason.EPHEMERIS_DIFFERS: self._ephemerides.follow(tracks),
+        }
+
+    def of_fixes(self, time_ns: Ints, tracks: Tracks, fixes: Fixes) -> dict[Reason, Bools]:
+        """The same for those that do."""
+        jumped, pulled = self._motion.follow(time_ns, fixes)
+        elsewhere = (
+            off_position(fixes, np.array(self._surveyed_m)) if self._surveyed_m else np.zeros_like(jumped)
+        )
+        return {
+            Reason.POSITION_JUMP: jumped,
+            Reason.OFF_POSITION: elsewhere,
+            Reason.CLOCK_PULLED: pulled,
+            Reason.BELOW_HORIZON: below_horizon(tracks, fixes),
+        }
