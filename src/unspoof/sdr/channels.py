@@ -111,7 +111,11 @@ class Channels:
             if over_all_db > FULLY_FROM_DB or over_twin_db > TWIN_FULLY_FROM_DB:
                 self._loops[channel]["cancels"] = FULLY
             else:
-                self._loops[channel]["cancels"] = ROUGHLY if twins or over_all_db > ROUGHLY_FROM_DB else KEEP
+                own, codes = peaks[channel], self._codes
+                felt = any(
+                    codes.has_lobe(own.code, codes.chips_apart(own.start, peaks[n].start)) for n in twins
+                )
+                self._loops[channel]["cancels"] = ROUGHLY if felt or over_all_db > ROUGHLY_FROM_DB else KEEP
         return np.array(order, np.int64)
 
     def end_collapsed(self, first: int, stop: int) -> list[Track]:

@@ -13,6 +13,9 @@ SPACING_CHIPS = 0.25
 """From the prompt to the early and the late replica, to the nearest sample."""
 BAND_CHIP_RATES = 2.0
 """Replicas are cut off at this null of the code's spectrum, or at the edge of the baseband."""
+_FLAT = 0.01
+_LOBE_CHIPS, _MAIN_LOBE_CHIPS = 1 + SPACING_CHIPS, 3.0
+"""How far a side lobe reaches the correlators, and the main one with its ringing."""
 _GRID = np.linspace(0, 0.5, 1025)
 """Cycles per sample, at which the learnt filter is kept."""
 
@@ -26,6 +29,8 @@ class Codes:
         self.chip = self.period / signal.chips
         """Both in samples."""
         self._response = np.ones(len(_GRID), complex)
+        spectra = np.fft.rfft([signal.code(satellite) for satellite in signal.satellites])
+        self._lobes = np.abs(np.fft.irfft(np.abs(spectra) ** 2, signal.chips)) > _FLAT * signal.chips
         count, spacing = len(signal.satellites), max(round(SPACING_CHIPS * self.chip), 1)
         self.replicas = Replicas(
             np.zeros((count, PHASES + 1, int(self.period) + 2 * spacing + 3), np.float32),
@@ -63,6 +68,11 @@ class Codes:
     def chips_apart(self, start: float, other: float) -> float:
         """Between two starts of a period, the shorter way round."""
         return abs((start - other + self.period / 2) % self.period - self.period / 2) / self.chip
+
+    def has_lobe(self, code: int, chips: float) -> bool:
+        """Whether a peak's correlators see a twin at this distance. A Gold code's side lobes have gaps."""
+        lags = np.arange(np.ceil(chips - _LOBE_CHIPS), chips + _LOBE_CHIPS).astype(np.int64)
+        return chips < _MAIN_LOBE_CHIPS or bool(self._lobes[code, lags].any())
 
     def _gain(self, chip_rates: Floats) -> Complexes:
         passed = chip_rates < min(BAND_CHIP_RATES, self.chip / 2)
