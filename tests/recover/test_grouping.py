@@ -1,6 +1,6 @@
 """Grouping on bare ranges, and the M-best search against trying every choice."""
 
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ def found_share(peaks, starts, is_false):
     pure = [
         sorted(tuple(set(is_false[first:end][side[first:end]])) for side in own) == [(False,), (True,)]
         and taken[:, first:end].any(0).mean() > 0.9
-        for first, end in zip(starts, starts[1:], strict=False)
+        for first, end in pairwise(starts)
     ]
     return np.mean(pure)
 

@@ -108,12 +108,13 @@ def test_two_ranges_that_are_far_off(receiver):
 
 def test_a_satellite_below_the_horizon():
     table, navigation = load("day-esbc")
-    table = table[seconds(table) < 600]
+    table = table[np.abs(seconds(table) - 40_000) < 200]
+    strongest = table.satellite[np.nanargmax(table.cn0_dbhz * (table.satellite < 100))]
     hidden = np.setdiff1d(np.arange(1, 33), table.satellite)
     fakes = [
         replace(
             table,
-            satellite=np.where(table.satellite == table.satellite[0], own, table.satellite).astype("i2"),
+            satellite=np.where(table.satellite == strongest, own, table.satellite).astype("i2"),
         )
         for own in hidden
     ]

@@ -23,6 +23,7 @@ _HEADLINES = {
 _SPLITTER = "Two receivers on one splitter look the same as a spoofer. "
 _DECLARE_IT = 'If any of these share an antenna, give them the same antenna = "NAME" in a site file (--site).'
 _NOT_SHARED = "These were told apart at other times."
+_AMBIGUOUS = "Where it had two, both are in positions.csv; --position, --rdss, --clock or --heading can tell them apart."
 
 
 def findings(result: Result) -> Iterator[Line]:
@@ -45,7 +46,7 @@ def findings(result: Result) -> Iterator[Line]:
     if len(gravest) > MOST_EVENTS:
         yield Line()
         yield Line(f"These are the gravest of {len(gravest):,} events; summary.json has them all.")
-    if result.state == "spoofed" and len(result.receivers) > 1:
+    if len(result.receivers) > 1 and any(event.reason == "common_source" for event in result.events):
         yield Line()
         yield Line(_SPLITTER + (_NOT_SHARED if result.state_share["clear"] else _DECLARE_IT))
     yield from _section("Receivers", [_receiver(receiver, result) for receiver in result.receivers])
@@ -93,7 +94,9 @@ def _event(event: Event, result: Result) -> Iterator[Line]:
 
 def _displacement(found: Displacement, event: Event) -> Iterator[Line]:
     false, trusted = found.false_position, found.trusted_position
-    if false is None:
+    if false is None and event.reason == "two_solutions":
+        yield Line(f"Receiver {found.name}: no solution was named false. {_AMBIGUOUS}", 2)
+    elif false is None:
         yield Line(f"Receiver {found.name}: no false signals were named, or too few for a position", 2)
     else:
         yield Line(f"Receiver {found.name} was put at {place(false)}", 2)

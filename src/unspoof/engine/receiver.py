@@ -55,6 +55,8 @@ class Standing:
     """By epoch."""
     authentic: Bools
     gross: Bools
+    false_m: Floats
+    """The position from the marked rows, or NaN."""
 
 
 class ReceiverCase:
@@ -176,7 +178,10 @@ class ReceiverCase:
         own = resolved(self._ranges, trusted, is_trusted, ~self.spoofed)
         gross = self._miss(own, ~self.spoofed, GROSS_M) > 1
         strong = ~(self.tracks.observations.cn0_dbhz < REFLECTION_DBHZ)
-        return Standing(own, is_trusted, authentic | (carried & ~gross), gross & strong & ~self.spoofed)
+        false_m = np.nan * own.position_m if self._false is None else self._false.position_m
+        return Standing(
+            own, is_trusted, authentic | (carried & ~gross), gross & strong & ~self.spoofed, false_m
+        )
 
     def outliers(self, standing: Standing) -> Ints:
         """The epoch-satellite numbers that have a gross residual."""

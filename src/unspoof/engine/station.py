@@ -75,7 +75,7 @@ class Station:
         carried = self.history.carried(tracks, time_ns[tracks.epoch], authentic, last_test_ns[tracks.epoch])
         standing = case.stand(authentic, carried)
         findings = self._watch.of_signals(time_ns, tracks) | self._watch.of_fixes(
-            time_ns, tracks, standing.own
+            time_ns, tracks, standing.own, standing.trusted, standing.false_m
         )
         doubted = findings[Reason.POSITION_JUMP] | findings[Reason.OFF_POSITION]
         result = case.conclude(standing, doubted, self._overturned(time_ns, findings))

@@ -21,6 +21,8 @@ from unspoof.robust import run_starts
 UNMODELLED_SIGMA_M = 10.0
 """Of a range whose atmosphere is unknown, since the two solutions are too far apart to have a middle."""
 MAX_WEATHER_M = 12_000.0
+EXPLAINED_SHARE = 0.7
+"""Of the satellites with several peaks. Among many stray peaks a few agree by chance."""
 DOUBT_EPOCHS = 3
 """So many in a row must contradict the solutions that are followed before others take their place."""
 
@@ -64,6 +66,8 @@ class SolutionFollower:
         rivals = (tracks.in_channel(own[0]) > 0) & (tracks.in_channel(own[1]) > 0)
         found = fixes[0].consistent & fixes[1].consistent
         found &= tracks.satellites_per_epoch(rivals) >= MIN_SOURCE_SATELLITES
+        shared = (tracks.in_channel(taken[0]) > 0) & (tracks.in_channel(taken[1]) > 0) & doubled
+        found &= tracks.satellites_per_epoch(shared) >= EXPLAINED_SHARE * tracks.satellites_per_epoch(doubled)
         slots = self._labels.find(tracks.key)
         side = np.where(rivals, own[1].astype(np.int64) - own[0], 0)
         start_ns, epochs, swapped = _identify(

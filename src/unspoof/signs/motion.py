@@ -29,7 +29,9 @@ WANDER_SIGMA = 10.0
 """Crystals step now and then, so their changes have heavy tails."""
 PULL_HOLD_S = 60.0
 
-_PLACE = np.dtype([("time_ns", "i8"), ("jumped_ns", "i8"), ("steady", "i8"), ("sigma_m", "f8")])
+_PLACE = np.dtype(
+    [("time_ns", "i8"), ("jumped_ns", "i8"), ("steady", "i8"), ("sigma_m", "f8"), ("trusted", "?")]
+)
 _LAST, _VELOCITY, _JUMPS, _BEFORE = range(4)
 _CLOCK = np.dtype(
     [
@@ -45,18 +47,29 @@ class MotionWatch:
     def __init__(self) -> None:
         self._place, self._vectors, self._clock = np.zeros(1, _PLACE), np.zeros((4, 3)), np.zeros(1, _CLOCK)
 
-    def follow(self, time_ns: Ints, fixes: Fixes) -> tuple[Bools, Bools]:
-        """The epochs in which the position stands apart after a jump, and those soon after a clock's pull."""
+    def follow(self, time_ns: Ints, fixes: Fixes, trusted: Bools, false_m: Floats) -> tuple[Bools, Bools]:
+        """The epochs in which the position stands apart after a jump, and those soon after a clock's pull.
+
+        `false_m` is the position from spoofed signals, or NaN. Leaving it for a trusted one is no jump.
+        """
         sigma_m = np.where(fixes.consistent & (fixes.sigma_m <= MAX_SIGMA_M), fixes.sigma_m, np.nan)
         clock_m = np.where(np.isnan(sigma_m), np.nan, fixes.clock_m)
         return (
-            _jumps(time_ns, fixes.position_m, sigma_m, self._place, self._vectors),
+            _jumps(time_ns, fixes.position_m, sigma_m, trusted, false_m, self._place, self._vectors),
             _pulls(time_ns, clock_m, fixes.clock_system, self._clock),
         )
 
 
 @kernel
-def _jumps(time_ns: Ints, position_m: Floats, sigma_m: Floats, states: Records, kept: Floats) -> Bools:
+def _jumps(
+    time_ns: Ints,
+    position_m: Floats,
+    sigma_m: Floats,
+    trusted: Bools,
+    false_m: Floats,
+    states: Records,
+    kept: Floats,
+) -> Bools:
     apart, state = np.zeros(len(time_ns), np.bool_), states[0]
     for epoch in range(len(time_ns)):
         now_ns = time_ns[epoch]
@@ -64,9 +77,12 @@ def _jumps(time_ns: Ints, position_m: Floats, sigma_m: Floats, states: Records, 
             step_s, gate_m = (now_ns - state["time_ns"]) * 1e-9, GATE_FLOOR_M + GATE_SIGMA * sigma_m[epoch]
             reach_m = GATE_FLOOR_M + GATE_SIGMA * np.hypot(sigma_m[epoch], state["sigma_m"])
             reach_m += min(MAX_ACCELERATION_M_S2 * step_s / 2, MAX_SPEED_M_S) * step_s
-            miss_m2 = 0.0
+            miss_m2 = from_false_m2 = 0.0
             for axis in range(3):
                 miss_m2 += (position_m[epoch, axis] - kept[_LAST, axis] - kept[_VELOCITY, axis] * step_s) ** 2
+                from_false_m2 += (false_m[epoch, axis] - kept[_LAST, axis]) ** 2
+            if trusted[epoch] and not state["trusted"] and from_false_m2 < miss_m2:
+                state["steady"] = state["jumped_ns"] = 0
             jumped = miss_m2 > reach_m**2 and state["steady"] >= STEADY_FIXES
             jumps_m2 = away_m2 = 0.0
             for axis in range(3):
@@ -85,7 +101,7 @@ def _jumps(time_ns: Ints, position_m: Floats, sigma_m: Floats, states: Records, 
             state["jumped_ns"] = now_ns if jumped else state["jumped_ns"]
             if min(jumps_m2, away_m2) <= gate_m**2:
                 state["jumped_ns"] = 0
-            state["time_ns"], state["sigma_m"] = now_ns, sigma_m[epoch]
+            state["time_ns"], state["sigma_m"], state["trusted"] = now_ns, sigma_m[epoch], trusted[epoch]
         if (now_ns - state["jumped_ns"]) * 1e-9 > JUMP_HOLD_S:
             state["jumped_ns"] = 0
         apart[epoch] = state["jumped_ns"] > 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from unspoof.align.tracks import Tracks
-from unspoof.arrays import Bools, Ints
+from unspoof.arrays import Bools, Floats, Ints
 from unspoof.recover.position import Fixes
 from unspoof.signs.coherence import CoherenceWatch
 from unspoof.signs.motion import MotionWatch
@@ -31,9 +31,11 @@ class Watch:
             Reason.EPHEMERIS_DIFFERS: self._ephemerides.follow(tracks),
         }
 
-    def of_fixes(self, time_ns: Ints, tracks: Tracks, fixes: Fixes) -> dict[Reason, Bools]:
+    def of_fixes(
+        self, time_ns: Ints, tracks: Tracks, fixes: Fixes, trusted: Bools, false_m: Floats
+    ) -> dict[Reason, Bools]:
         """The same for those that do."""
-        jumped, pulled = self._motion.follow(time_ns, fixes)
+        jumped, pulled = self._motion.follow(time_ns, fixes, trusted, false_m)
         elsewhere = (
             off_position(fixes, np.array(self._surveyed_m)) if self._surveyed_m else np.zeros_like(jumped)
         )

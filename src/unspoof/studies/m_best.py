@@ -75,8 +75,8 @@ def reproduce_m_best(quick: bool, progress: Callable[[float], None]) -> Findings
         )
     progress(1.0)
     assumptions = [
-        f"{runs} runs a setting, at 1 Hz for {END_S} s, with ranges good to {SIGMA_M:g} m. Intervals are 95 %.",
-        "A vehicle heads east at 30 m/s. False signals begin at 21 s on the same track. "
+        f"{runs} runs a setting, at 1 Hz for {END_S} s, with {SIGMA_M:g} m of noise. Intervals are 95 %.",
+        "A vehicle heads east at 30 m/s. False signals join it at 21 s. "
         "From 40 to 60 s one of the two turns left by a degree a second; they end 313 m apart.",
         f"The paper gives no usable process noise, and that decides the outcome. Ours is "
         f"{ACCELERATION_M_S2} m/s2. Its sky is partly below the horizon, so ours is another, and so are the "
