@@ -1,4 +1,4 @@
-"""Sets the planner's medians beside runs of `simulate` and `check` on files, under other skies and noise.
+"""Sets the planner's times beside runs of `simulate` and `check` on files, under other skies and noise.
 
 Usage: python benchmarks/planner.py [RUNS]
 """
@@ -25,6 +25,10 @@ LAYOUTS = [
 ]
 
 
+def typical_s(times_s):
+    return np.exp(np.log(np.minimum(times_s, 600)).mean()) if np.median(times_s) < np.inf else np.inf
+
+
 def timed_s(*run):
     """Most runs are decided early."""
     early_s = checked_s(*run, 30)
@@ -42,6 +46,6 @@ for receiver, baseline_m, false_satellites in LAYOUTS:
                 for seed in range(100, 100 + runs)
             ]
         cells.append(
-            f"{getattr(plan, name).median_s or np.inf:g} / {np.median(times_s):g}".replace("inf", "-")
+            f"{getattr(plan, name).typical_s or np.inf:g} / {typical_s(times_s):.3g}".replace("inf", "-")
         )
     print("|", " | ".join(cells), "|", flush=True)

@@ -19,13 +19,13 @@ def code_only(tmp_path_factory):
 @pytest.mark.parametrize("name", ["detect", "authenticate"])
 def test_times_agree_with_runs_on_files(code_only, name, tmp_path):
     times_s = [checked_s(tmp_path, name, "code-only", 40, None, seed, 20) for seed in range(50, 55)]
-    assert 0.5 <= getattr(code_only[0], name).median_s / np.median(times_s) <= 2
+    assert 0.5 <= getattr(code_only[0], name).typical_s / np.median(times_s) <= 2
 
 
 def test_code_needs_metres_and_cannot_tell_a_captured_start_from_a_short_baseline(code_only, tmp_path):
     plan, out = code_only
     assert 5 <= plan.smallest_baseline_m <= 40
-    assert plan.detect_cold.median_s is None
+    assert plan.detect_cold.typical_s is None
     assert checked_s(tmp_path, "detect", "code-only", plan.smallest_baseline_m / 4, None, 7, 10) == np.inf
     assert plan.false_alarms_per_day == pytest.approx(12 / 365.25)
     assert json.loads((out / "plan.json").read_text())["smallest_baseline_m"] == plan.smallest_baseline_m
@@ -43,7 +43,7 @@ def test_a_surveyed_site_under_a_real_sky(tmp_path):
     plan = unspoof.plan(site=site, nav=nav, receiver="single-band")
     assert plan.baseline_m == pytest.approx(3)
     assert plan.false_alarms_per_day == pytest.approx(1 / 365.25)
-    assert max(plan.detect.median_s, plan.detect_cold.median_s, plan.authenticate.median_s) <= 3
+    assert max(plan.detect.typical_s, plan.detect_cold.typical_s, plan.authenticate.typical_s) <= 3
     assert plan.clear_share > 0.95
     assert plan.smallest_baseline_m <= 0.5
     with pytest.raises(unspoof.InputError, match="over this place"):

@@ -23,7 +23,7 @@ _HEADLINES = {
 _SPLITTER = "Two receivers on one splitter look the same as a spoofer. "
 _DECLARE_IT = 'If any of these share an antenna, give them the same antenna = "NAME" in a site file (--site).'
 _NOT_SHARED = "These were told apart at other times."
-_AMBIGUOUS = "Where it had two, both are in positions.csv; --position, --rdss, --clock or --heading can tell them apart."
+_AMBIGUOUS = "If it had two, both are in positions.csv. --position, --rdss, --clock or --heading can choose."
 
 
 def findings(result: Result) -> Iterator[Line]:
@@ -57,6 +57,7 @@ def findings(result: Result) -> Iterator[Line]:
 def where_files_are(result: Result) -> list[Line]:
     """The closing lines."""
     files = "summary.json, epochs.csv, positions.csv, signals.parquet" + ", clean/" * result.settings.clean
+    files += ", decoded.nav, power.csv" * (result.out / "power.csv").exists()
     return [Line(), Line(f"Results in {result.out}: {files}")]
 
 

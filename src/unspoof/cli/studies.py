@@ -99,10 +99,10 @@ def _prediction(result: "Plan") -> Iterator[Line]:
     from unspoof.studies.planning import LIMIT_S, SEARCHED_M
 
     def timed(what: str, timing: "Timing") -> Line:
-        if timing.median_s is None:
+        if timing.typical_s is None:
             return Line(f"{what}: usually not within {LIMIT_S} s", 2)
         worst = f"within {timing.nine_in_ten_s:g} s under nine skies in ten" if timing.nine_in_ten_s else None
-        return Line(f"{what}: {timing.median_s:g} s ({worst or f'at times over {LIMIT_S} s'})", 2)
+        return Line(f"{what}: {timing.typical_s:g} s ({worst or f'at times over {LIMIT_S} s'})", 2)
 
     yield Line(
         f"Antennas {round(result.baseline_m, 2):g} m apart, {result.receiver} receivers at 1 Hz", bold=True

@@ -1,8 +1,8 @@
 """Splits a receiver's tracks into two self-consistent solutions, in time that is linear in the satellites.
 
 A few well-placed quadruples of satellites are solved for every choice of their peaks. Each result takes the
-nearest peak of every other satellite and is refitted with narrowing gates. The best is the first solution;
-the second is found likewise among the peaks that it leaves.
+nearest peak of every other satellite and is refitted with narrowing gates. That gives the first
+solution, and the second is found likewise among the peaks that it leaves.
 """
 
 from typing import NamedTuple
@@ -19,6 +19,8 @@ GATES_SIGMA = (12.0, 6.0, 4.0, 4.0)
 GATE_SIGMA = GATES_SIGMA[-1]
 FINALISTS = 8
 """So many different results are tried on the other constellations and bands."""
+RIVAL_COST = 12.0
+"""In squared sigmas. A finalist so near the best is also paired with a second, and the best pair wins."""
 MAX_SEED_PEAKS = 3
 MAX_BIAS_M = 300.0
 """Between a receiver's clocks for two constellations or bands."""
@@ -58,11 +60,39 @@ def _find_all(peaks: Peaks, starts: Ints, taken: Bools, fits: Bools) -> None:
     for epoch in range(len(starts) - 1):
         first, end = starts[epoch], starts[epoch + 1]
         own = _part(peaks, first, end)
-        free = np.ones(end - first, np.bool_)
-        for side in range(2 if end > first else 0):
-            _find(own, free, taken[side, first:end], fits[side, first:end])
-            for row in range(end - first):
-                free[row] = not (taken[side, first + row] and _peaks_of(own.channel, row) > 1)
+        count, least = end - first, np.inf
+        free = np.ones(count, np.bool_)
+        costs, firsts, first_fits = _find(own, free)
+        limit = costs[_cheapest(costs)] + RIVAL_COST
+        for _ in range(FINALISTS):
+            one = _cheapest(costs)
+            cost, costs[one] = costs[one], np.inf
+            if not cost < limit:
+                break
+            for row in range(count):
+                free[row] = not (firsts[one, row] and _peaks_of(own.channel, row) > 1)
+            other_costs, others, other_fits = _find(own, free)
+            other = _cheapest(other_costs)
+            cost += min(other_costs[other], GATE_SIGMA**2 * count)
+            for row in range(count if cost < least else 0):
+                taken[0, first + row], fits[0, first + row] = firsts[one, row], first_fits[one, row]
+                taken[1, first + row], fits[1, first + row] = others[other, row], other_fits[other, row]
+            least = min(least, cost)
+            # A finalist that is one of this pair would only give it again.
+            for finalist in range(FINALISTS):
+                like_one = like_other = True
+                for row in range(count):
+                    like_one &= firsts[finalist, row] == firsts[one, row]
+                    like_other &= firsts[finalist, row] == others[other, row]
+                costs[finalist] = np.inf if like_one or like_other else costs[finalist]
+
+
+@kernel
+def _cheapest(costs: Floats) -> int:
+    best = 0
+    for index in range(len(costs)):
+        best = index if costs[index] < costs[best] else best
+    return best
 
 
 @kernel
@@ -94,23 +124,22 @@ def _peaks_of(channel: Ints, row: int) -> int:
 
 
 @kernel
-def _find(peaks: Peaks, free: Bools, taken: Bools, fits: Bools) -> None:
-    """The best solution among the free rows."""
+def _find(peaks: Peaks, free: Bools) -> tuple[Floats, Bools, Bools]:
+    """The best solutions among the free rows: each one's cost, the rows it takes, and those that fit it."""
     first, end = _main_group(peaks)
-    main, count = _part(peaks, first, end), len(free)
-    costs, places = np.full(FINALISTS, np.inf), np.zeros((FINALISTS, 4))
-    _search(main, free[first:end], costs, places)
-    least, rows, chosen, sigmas = np.inf, np.empty((count, 4)), np.zeros(count, np.bool_), np.empty(count)
+    count, costs, places = len(free), np.full(FINALISTS, np.inf), np.zeros((FINALISTS, 4))
+    _search(_part(peaks, first, end), free[first:end], costs, places)
+    rows, sigmas = np.empty((count, 4)), np.empty(count)
+    taken, fits = np.zeros((FINALISTS, count), np.bool_), np.zeros((FINALISTS, count), np.bool_)
     for finalist in range(FINALISTS):
         if costs[finalist] == np.inf:
             continue
         for gate in GATES_SIGMA[1:]:
-            cost = _extend(peaks, free, places[finalist], gate, rows, chosen, sigmas)
-            _step(peaks, rows, chosen, places[finalist], first)
-        if cost < least:
-            least = cost
-            for row in range(count):
-                taken[row], fits[row] = chosen[row], not abs(sigmas[row]) > GATE_SIGMA
+            costs[finalist] = _extend(peaks, free, places[finalist], gate, rows, taken[finalist], sigmas)
+            _step(peaks, rows, taken[finalist], places[finalist], first)
+        for row in range(count):
+            fits[finalist, row] = not abs(sigmas[row]) > GATE_SIGMA
+    return costs, taken, fits
 
 
 @kernel

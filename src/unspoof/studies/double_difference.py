@@ -34,8 +34,8 @@ NETWORKS: dict[str, tuple[Team, ...]] = {
 }
 """Its table 4."""
 DETECTORS = {"code": ("dd-1a", "dd-1b"), "phase": ("dd-2a", "dd-2b")}
-WINDOWS_S, QUICK_WINDOWS_S = (10, 20, 30, 60, 120, 240, 360), (10, 20, 30, 60)
-TRIALS, QUICK_TRIALS = 100, 6
+WINDOWS_S, QUICK_WINDOWS_S = (10, 20, 30, 60, 120, 240, 360), (10, 20, 30)
+TRIALS, QUICK_TRIALS = 100, 5
 HEADLINE_S = 30
 
 _RIGHT, _WRONG, _ALARM = range(3)

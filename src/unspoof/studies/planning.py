@@ -44,7 +44,8 @@ _Path = str | os.PathLike[str]
 class Timing:
     """Seconds at 1 Hz, counting the first epoch as one. None is longer than was simulated."""
 
-    median_s: float | None
+    typical_s: float | None
+    """The geometric mean, with `LIMIT_S` for what took longer. Times bunch, so a median would be erratic."""
     nine_in_ten_s: float | None
     """What it took at most under nine skies in ten."""
 
@@ -189,9 +190,12 @@ def _search(
 
 
 def _timing(times_s: Floats) -> Timing:
-    ranked_s = [None if math.isinf(own) else own for own in sorted(times_s.tolist())]
+    ranked_s = np.sort(times_s)
+    typical_s = round(float(np.exp(np.log(np.minimum(ranked_s, LIMIT_S)).mean())), 1)
+    worst_s = float(ranked_s[len(ranked_s) * 9 // 10 - 1])
     return Timing(
-        median_s=ranked_s[(len(ranked_s) - 1) // 2], nine_in_ten_s=ranked_s[len(ranked_s) * 9 // 10 - 1]
+        typical_s=None if math.isinf(ranked_s[(len(ranked_s) - 1) // 2]) else typical_s,
+        nine_in_ten_s=None if math.isinf(worst_s) else worst_s,
     )
 
 
@@ -208,7 +212,7 @@ def _page(result: Plan, searched: dict[float, tuple[Floats, Floats]]) -> str:
         timed = {
             size_m: Estimate(median_s, own.min(), own[np.isfinite(own)].max())
             for size_m, own in by_size.items()
-            if (median_s := _timing(own).median_s)
+            if (median_s := float(np.median(own))) < np.inf
         }
         curves += [Curve(times, "", name, list(timed), list(timed.values()))] if timed else []
         for row, count in zip(rows, counts, strict=True):

@@ -62,10 +62,9 @@ class Rehearsal:
         first_ns, last_ns = _NOMINAL_START_NS, _NOMINAL_START_NS + DAY_NS
         if self.navigation is not None:
             first_ns, last_ns = np.quantile(self.navigation.orbit_time_ns, [0.1, 0.9]).astype(int).tolist()
-        return [
-            (first_ns + (last_ns - first_ns) * sky // self.skies) // SECOND_NS * SECOND_NS
-            for sky in range(self.skies)
-        ]
+        # Odd seconds, or every sky would begin in step with the detector's windows.
+        step_s = (last_ns - first_ns) // SECOND_NS // self.skies | 1
+        return [(first_ns // SECOND_NS + step_s * sky) * SECOND_NS for sky in range(self.skies)]
 
     def systems(self) -> str:
         """The letters of those that the receivers track."""
