@@ -27,6 +27,6 @@ class Aiding:
 
     ranges: TwoWayRanges | None = None
     clock: Log | None = None
-    """How far the receiver's clock is ahead of GPS time, in metres. Each row holds until the next."""
+    """How far the receiver's clock is ahead of GPS time, in metres."""
     heading: Log | None = None
     """The direction of travel, in radians east of true north."""

@@ -95,7 +95,7 @@ def warn_of_idle(
         path, (first_ns, last_ns) = files.files[kind][name], log.time_ns[[0, -1]]
         if not navigation.span_ns:
             warn(f"{path}: was not used, since there are no positions without navigation data.")
-        elif first_ns > span_ns[1] or (last_ns < span_ns[0] and kind != "clock"):
+        elif first_ns > span_ns[1] or last_ns < span_ns[0]:
             warn(
                 f"{path}: was not used. It runs from {to_iso(first_ns)} to {to_iso(last_ns)}, and {name} "
                 f"from {to_iso(span_ns[0])} to {to_iso(span_ns[1])}. Give its times in GPS time."

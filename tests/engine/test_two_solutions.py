@@ -73,7 +73,6 @@ class Lone:
         (LEAP, DRIVE),
         (LEAP | {"systems": ["G"]}, {}),
         (LEAP | {"systems": ["G"], "satellite_count": 6}, {"logs_phase": False}),
-        ({"mode": "add", "clock_shift_ns": 2000}, {}),
         (LEAP | {"clock_shift_ns": -1e8}, {}),
         ({"mode": "add", "offset_enu_m": [2e5, 1e5, 0]}, {}),
     ],
@@ -104,9 +103,43 @@ def test_tracks_that_were_dragged_away_are_not_trusted_when_the_true_ones_reappe
 
 
 def test_continuity_counts_for_nothing_after_a_warning_sign():
-    lone = Lone(LEAP | {"start_s": 70})
-    lone.table = replace(lone.table, cn0_dbhz=lone.table.cn0_dbhz + 8 * (seconds(lone.table) >= 50))
+    lone = Lone(LEAP | {"start_s": 80})
+    lone.table = replace(lone.table, cn0_dbhz=lone.table.cn0_dbhz + 8 * (seconds(lone.table) >= 60))
     assert lone.recovered() == 0
+
+
+def without(lone, rows):
+    lone.table, lone.block = lone.table[~rows], replace(lone.block, is_false=lone.block.is_false[~rows])
+    return lone
+
+
+def test_a_true_peak_lost_at_the_onset_does_not_hand_the_old_tracks_to_the_spoofer():
+    lone = Lone(LEAP | {"offset_enu_m": [60, 0, 0], "clock_shift_ns": 2000})
+    lost = (
+        ~lone.block.is_false & (lone.table.satellite == lone.table.satellite[0]) & (seconds(lone.table) >= 24)
+    )
+    assert without(lone, lost).recovered() > 0.9
+
+
+@pytest.mark.parametrize("outage_s", [0, 15])
+def test_a_captured_receiver_whose_true_peaks_return_trusts_nothing(outage_s):
+    """After jamming, at equal power; or from the first epoch, under a stronger spoofer."""
+    attack = {"start_s": 20 + outage_s, "power_advantage_db": 0} if outage_s else {"start_s": 0}
+    lone = Lone(LEAP | attack, **DRIVE)
+    second = seconds(lone.table)
+    assert (
+        without(lone, ~lone.block.is_false & (second >= 20 * bool(outage_s)) & (second < 70)).recovered() == 0
+    )
+
+
+def test_only_a_clock_tells_two_times_apart():
+    lone = Lone({"mode": "add", "clock_shift_ns": 2000})
+    true_m = lone.block.true_position_m[0]
+    for height_m in (0, 26, 28, 30):
+        assert lone.recovered(position_m=tuple(true_m * (1 + height_m / 6.37e6))) == 0
+    clock = lone.log(lone.block.receiver_clock_s * C, 3)
+    assert lone.recovered(clock=clock) == 1
+    assert lone.recovered(clock=Log(clock.time_ns[:1], clock.value[-1:], clock.sigma[:1])) == 0
 
 
 @pytest.mark.parametrize("truth_turns", [False, True])

@@ -58,4 +58,4 @@ def test_units(tmp_path):
     )
     clock, heading = read_clock(tmp_path / "log.csv"), read_heading(tmp_path / "log.csv")
     found = clock.value[0], clock.sigma[0], heading.value[0], heading.sigma[0]
-    assert found == pytest.approx((299.792, 2.99792, 1.570796, 0.0349066), rel=1e-5)
+    assert found == pytest.approx((299.792, 2.99792, 1.570796, 0.0872665), rel=1e-5)

@@ -129,3 +129,11 @@ def test_a_decoded_ephemeris_that_differs(receiver, clock_s, state):
     values[navigation.satellite == np.bincount(table.satellite[table.satellite < 100]).argmax(), 0] += clock_s
     epochs = run([table], Navigation.merge(navigation, replace(navigation, values=values)))[0]
     assert share(epochs, "state", state) > 0.99
+
+
+def test_a_receiver_that_rests_elsewhere_after_an_outage(receiver):
+    table, navigation = receiver
+    moved = displaced(table, navigation, (since(table) > 0)[:, None] * np.array([200.0, 300.0, 0.0]))
+    assert_sign(
+        run([moved[(since(table) == 0) | (since(table) > 15)]], navigation)[0], Reason.POSITION_JUMP, 32
+    )

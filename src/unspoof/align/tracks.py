@@ -217,6 +217,13 @@ def _remove_steps(
             phase_m[votes] = _whole_milliseconds_m(phase / seen) if young else phase / seen
             rate_m_s[votes] = rate
             votes += 1
+        elif seen and not young:
+            # A peak came or went. If another runs on undisturbed, that speaks against a step.
+            code_m[votes] = _least_miss_m(
+                samples[first:last], now_ns, tracks[samples[first]["channel"]], clock
+            )
+            phase_m[votes], rate_m_s[votes] = np.nan, rate
+            votes += abs(code_m[votes]) <= JUMP_M
         first = last
     step_s = (now_ns - clock["time_ns"]) * 1e-9
     code_step, code_rest = _common_step(code_m[:votes], step_s)
@@ -232,6 +239,16 @@ def _remove_steps(
     odd = code_step != _whole_milliseconds_m(code_step)
     jumped, clock["calm"] = odd and votes >= 4 and clock["calm"] >= 3, 0 if odd else clock["calm"] + 1
     return code_rest, phase_rest, jumped
+
+
+@kernel
+def _least_miss_m(samples: Records, now_ns: int, tracks: Records, clock: np.void) -> float:
+    least_m = np.inf
+    for track in tracks:
+        for row in range(len(samples) if track["time_ns"] == clock["time_ns"] else 0):
+            miss_m = samples[row]["code_m"] - track["code_m"] - _travel_m(track, now_ns) - clock["code_m"]
+            least_m = miss_m if abs(miss_m) < abs(least_m) else least_m
+    return least_m
 
 
 @kernel

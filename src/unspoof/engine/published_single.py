@@ -173,7 +173,7 @@ class _Receiver:
         """The filter's position, and the peaks that it took."""
         if self._method.name == "two-track":
             log, heading = self._aiding.heading, (np.full(1, np.nan), np.ones(1))
-            heading = heading if log is None else evidence.headings(log, np.array([now_ns]))
+            heading = heading if log is None else evidence.latest(log, np.array([now_ns]))
             found_two = self._two_tracks.update(
                 time_s, sky.satellite.tobytes(), sky.direction, sky.linear_m[None], *heading
             )

@@ -23,15 +23,22 @@ PROOF_EPOCHS = 3
 """In which the same two solutions must have been found."""
 MIN_OUTLIERS = 2
 """Satellites with gross residuals at one receiver. One may well be a reflection or a faulty satellite."""
-TAINT_NS = 300 * SECOND_NS
-"""A warning sign so shortly before a second solution means that the first may be the false one."""
+TAINT_NS = 6 * 3600 * SECOND_NS
+"""About a satellite's pass. After a warning sign or an outage, the first solution may be the false one."""
 _TAINTING = (
     Reason.CLOCK_JUMP,
     Reason.CLOCK_PULLED,
     Reason.POSITION_JUMP,
     Reason.CODE_CARRIER,
     Reason.POWER_ROSE,
+    Reason.POWER_TOGETHER,
+    Reason.JAMMING,
+    Reason.BELOW_HORIZON,
+    Reason.EPHEMERIS_DIFFERS,
 )
+MIN_OUTAGE_NS = 4 * SECOND_NS
+OUTAGE_STEPS = 2.5
+"""A silence is an outage if it is longer than that, and than so many times the step before it."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,7 @@ class Station:
         self._chooser, self._watch = Chooser(surveyed_m, aiding), Watch(ephemerides, surveyed_m)
         self._choice: Choice | None = None
         self._sign_ns = self._tainted_episode_ns = 0
+        self._heard_ns = np.zeros(2, np.int64)
 
     def open(self, time_ns: Ints, tracks: Tracks, flags: SourceFlags) -> ReceiverCase:
         """With what the other antennas say."""
@@ -78,7 +86,9 @@ class Station:
             time_ns, tracks, standing.own, standing.trusted, standing.false_m
         )
         doubted = findings[Reason.POSITION_JUMP] | findings[Reason.OFF_POSITION]
-        result = case.conclude(standing, doubted, self._overturned(time_ns, findings))
+        result = case.conclude(
+            standing, doubted, self._overturned(time_ns, findings, self._outages(time_ns, tracks))
+        )
         findings[Reason.COMMON_SOURCE] = tracks.satellites_per_epoch(case.of_source) >= MIN_SOURCE_SATELLITES
         if self._choice is not None:
             findings[Reason.TWO_SOLUTIONS] = self._choice.two.epochs >= PROOF_EPOCHS
@@ -96,16 +106,26 @@ class Station:
         survived &= tracks.satellites_per_epoch(tracks.in_channel(tracks.key >= 0) > 1) == 0
         return Closed(result, findings, case.outliers(standing), standing.own.consistent, survived)
 
-    def _overturned(self, time_ns: Ints, findings: dict[Reason, Bools]) -> Bools:
+    def _outages(self, time_ns: Ints, tracks: Tracks) -> Bools:
+        """The first epochs with enough satellites for a fix after a silence."""
+        heard = np.flatnonzero(tracks.satellites_per_epoch(tracks.key >= 0) >= MIN_SOURCE_SATELLITES)
+        heard_ns = np.append(self._heard_ns, time_ns[heard])
+        self._heard_ns, steps_ns, after = heard_ns[-2:], np.diff(heard_ns), np.zeros(len(time_ns), np.bool_)
+        after[heard] = (steps_ns[1:] > np.maximum(MIN_OUTAGE_NS, OUTAGE_STEPS * steps_ns[:-1])) & (
+            heard_ns[:-2] > 0
+        )
+        return after
+
+    def _overturned(self, time_ns: Ints, findings: dict[Reason, Bools], outages: Bools) -> Bools:
         """The epochs whose choice rests on continuity with a past that was already suspect."""
-        signs_ns = np.where(np.any([findings[sign] for sign in _TAINTING], axis=0), time_ns, 0)
+        signs_ns = np.where(np.any([outages, *(findings[sign] for sign in _TAINTING)], axis=0), time_ns, 0)
         latest_ns = np.maximum.accumulate(np.append(self._sign_ns, signs_ns))
         self._sign_ns = int(latest_ns[-1])
         if self._choice is None:
             return np.zeros(len(time_ns), np.bool_)
         start_ns = self._choice.two.start_ns
         tainted_ns = np.append(
-            self._tainted_episode_ns, time_ns[(start_ns == time_ns) & (time_ns - latest_ns[:-1] <= TAINT_NS)]
+            self._tainted_episode_ns, time_ns[(start_ns == time_ns) & (time_ns - latest_ns[1:] <= TAINT_NS)]
         )
         self._tainted_episode_ns = int(tainted_ns[-1])
         return np.asarray(np.isin(start_ns, tainted_ns) & (self._choice.basis == Reason.CONTINUITY))

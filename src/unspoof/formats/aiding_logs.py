@@ -8,8 +8,8 @@ from unspoof.aiding import Log, TwoWayRanges
 from unspoof.formats.csv_tables import read_table
 from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S
 
-RANGE_SIGMA_M, HEADING_SIGMA_DEG = 1.0, 2.0
-"""Where the file gives none."""
+RANGE_SIGMA_M, HEADING_SIGMA_DEG = 1.0, 5.0
+"""Where the file gives none. A compass misses the direction of travel by the crab angle."""
 _TWO_WAY_M = 3e7, 1e8
 """Twice the distance to a navigation satellite. The limits show up ranges in kilometres."""
 

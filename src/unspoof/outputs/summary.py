@@ -101,6 +101,11 @@ def _untested(tally: Tally, receivers: Sequence[Receiver], settings: Settings) -
         )
     for reason in np.flatnonzero(unverified).tolist():
         yield f"In {unverified[reason]:,} of {epochs:,} epochs no test had power: {Reason(reason).text}."
+    if tally.by_continuity:
+        yield (
+            "Positions were trusted by continuity, which assumes that the log began clean. "
+            "Confirm them with --position, --rdss, --clock or --heading."
+        )
     if held := tally.epochs[State.SPOOFED, Reason.NOT_YET_CLEARED]:
         yield f"In {held:,} of {epochs:,} epochs the alarm was only held: {Reason.NOT_YET_CLEARED.text}."
     for receiver, (start_ns, end_ns) in zip(receivers, tally.spans_ns.tolist(), strict=True):

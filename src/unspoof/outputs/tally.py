@@ -24,6 +24,8 @@ class Tally:
         """By system, the measurements without an orbit and those with one."""
         self.trusted = [TimedFixes.empty() for _ in range(receivers)]
         """Each receiver's last trusted fix."""
+        self.by_continuity = False
+        """Some fix was trusted on that basis."""
 
     @property
     def span_ns(self) -> tuple[int, int]:
@@ -48,6 +50,7 @@ class Tally:
             self.verdicts[number] += np.bincount(part.verdict, minlength=len(Verdict))
             slot = part.observations.satellite // PER_SYSTEM * 2 + part.has_orbit
             self.orbits += np.bincount(slot, minlength=self.orbits.size).reshape(-1, 2)
+            self.by_continuity |= bool((part.own.basis == Reason.CONTINUITY).any())
             trusted = TimedFixes.of(part.own, Solution.TRUSTED, block.time_ns)
             self.trusted[number] = (self.trusted[number] + trusted)[-1:]
         self.shared_epochs += (present & (present.sum(axis=0) > 1)).sum(axis=1)

@@ -9,9 +9,11 @@ from unspoof.align.tracks import Tracks
 from unspoof.arrays import Bools, Floats, Ints, kernel
 from unspoof.gnss.time import SECOND_NS
 from unspoof.recover import evidence
+from unspoof.recover.agreement import AGREEMENT_SIGMA
 from unspoof.recover.position import solve
 from unspoof.recover.ranges import Ranges
 from unspoof.recover.two_solutions import SolutionFollower, TwoSolutions
+from unspoof.robust import median
 from unspoof.verdicts import Reason
 
 BASES = (
@@ -31,8 +33,13 @@ MIN_ALONE_NS = 10 * SECOND_NS
 MAX_ONSET_NS = 30 * SECOND_NS
 MAX_UNSEEN_NS = 3 * SECOND_NS
 MIN_LEAP_M = 50.0
-"""A solution that grew out of the other, or began nearer than this, may have taken the old tracks with it."""
+"""A solution that grew out of the other, or began nearer than this, may have taken the old tracks with it.
+
+So may one that differs only in its clock: nothing would show that the old one had been dragged.
+"""
 OLD_SHARE = 0.75
+DROWNED_DB = 2.0
+"""A newcomer that is so much weaker may be the true signal, coming up from under a spoofer."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,8 @@ class Chooser:
 
         if self._surveyed_m:
             there = np.array([fixes.at(np.array(self._surveyed_m)) for fixes in two.fixes])
-            cast(Reason.SURVEYED_POSITION, every, there & ~there[::-1], ~there[0] & ~there[1])
+            apart = two.apart_m > AGREEMENT_SIGMA * np.maximum(*(fixes.sigma_m for fixes in two.fixes))
+            cast(Reason.SURVEYED_POSITION, every, there & ~there[::-1] & apart, ~there[0] & ~there[1])
         if aiding.ranges:
             rows, epoch = evidence.ranges_in(aiding.ranges, time_ns, previous_ns)
             misses = evidence.range_misses(aiding.ranges, rows, epoch, time_ns, two, ranges.navigation)
@@ -105,12 +113,7 @@ class Chooser:
 
     def _continues(self, now_ns: int, epoch: int, tracks: Tracks, two: TwoSolutions) -> list[bool]:
         """For each solution: did it run alone until the other leapt in, far away?"""
-        one, other = two.fixes
-        apart_m = np.linalg.norm(one.position_m[epoch] - other.position_m[epoch])
-        if (
-            max(apart_m, abs(one.clock_m[epoch] - other.clock_m[epoch])) < MIN_LEAP_M
-            or self._home_ns > now_ns
-        ):
+        if two.apart_m[epoch] < MIN_LEAP_M or self._home_ns > now_ns:
             return [False, False]
         rows = slice(*tracks.starts[epoch : epoch + 2])
         at_home = [bool(fixes.at(self._home_m)[epoch]) for fixes in two.fixes]
@@ -124,7 +127,9 @@ class Chooser:
             abrupt = now_ns - new_ns.max() <= MAX_UNSEEN_NS and now_ns - np.median(new_ns) <= MAX_ONSET_NS
             # A newcomer at the place where the receiver began is what it would see after a pull-off.
             pulled_off = at_home[1 - side] and not at_home[side]
-            continued.append(bool(alone[old].mean() >= OLD_SHARE and abrupt and not pulled_off))
+            cn0_dbhz = tracks.observations.cn0_dbhz[rows]
+            drowned = median(cn0_dbhz[new]) < median(cn0_dbhz[old]) - DROWNED_DB
+            continued.append(bool(alone[old].mean() >= OLD_SHARE and abrupt and not (pulled_off or drowned)))
         return continued
 
 

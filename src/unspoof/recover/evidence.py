@@ -20,7 +20,7 @@ APART_SIGMA = 6.0
 MAX_RANGE_AGE_NS = SECOND_NS // 2
 USUAL_SPEED_M_S = 30.0
 """It makes the error of a range that was taken between two epochs."""
-MAX_HEADING_AGE_NS = 2 * SECOND_NS
+MAX_ROW_AGE_NS = 2 * SECOND_NS
 HEADING_MEMORY_S = 30.0
 MIN_TRAVEL_M = 50.0
 """A solution that stands still fits any heading."""
@@ -71,16 +71,16 @@ def range_misses(
 
 def clock_misses(log: Log, time_ns: Ints, two: TwoSolutions) -> tuple[Floats, Floats]:
     """By epoch, but for the whole milliseconds by which receivers step their clocks."""
-    row = np.searchsorted(log.time_ns, time_ns + TAG_WANDER_NS, "right") - 1
-    miss_m = np.array([fixes.clock_m for fixes in two.fixes]) - np.where(row >= 0, log.value[row], np.nan)
+    clock_m, sigma_m = latest(log, time_ns)
+    miss_m = np.array([fixes.clock_m for fixes in two.fixes]) - clock_m
     miss_m -= np.rint(miss_m / MILLISECOND_M) * MILLISECOND_M
-    return miss_m, np.hypot([fixes.sigma_m for fixes in two.fixes], log.sigma[row])
+    return miss_m, np.hypot([fixes.sigma_m for fixes in two.fixes], sigma_m)
 
 
-def headings(log: Log, time_ns: Ints) -> tuple[Floats, Floats]:
-    """The latest at each time, or NaN if that is stale; and its sigma."""
+def latest(log: Log, time_ns: Ints) -> tuple[Floats, Floats]:
+    """The latest value at each time, or NaN if that is stale; and its sigma."""
     row = np.searchsorted(log.time_ns, time_ns + TAG_WANDER_NS, "right") - 1
-    fresh = (row >= 0) & (time_ns - log.time_ns[row] <= MAX_HEADING_AGE_NS)
+    fresh = (row >= 0) & (time_ns - log.time_ns[row] <= MAX_ROW_AGE_NS)
     return np.where(fresh, log.value[row], np.nan), log.sigma[row]
 
 
@@ -93,7 +93,7 @@ class DeadReckoning:
 
     def misses(self, time_ns: Ints, two: TwoSolutions) -> tuple[Floats, Floats, Bools]:
         """By epoch; and whether each solution has travelled far enough to be the one that is borne out."""
-        heading, sigma = headings(self._log, time_ns)
+        heading, sigma = latest(self._log, time_ns)
         position_m = np.array([fixes.position_m for fixes in two.fixes])
         east, north = np.moveaxis(enu_axes(to_geodetic(position_m))[..., :2, :], 2, 0)
         sin, cos = np.sin(heading)[:, None], np.cos(heading)[:, None]
@@ -112,7 +112,7 @@ def _reckon(
     for epoch in range(len(time_ns)):
         if start_ns[epoch] == 0 or np.isnan(axes[0, epoch, 0, 0]):
             continue
-        follows = start_ns[epoch] == times_ns[0] and time_ns[epoch] - times_ns[1] <= MAX_HEADING_AGE_NS
+        follows = start_ns[epoch] == times_ns[0] and time_ns[epoch] - times_ns[1] <= MAX_ROW_AGE_NS
         fading = np.exp((times_ns[1] - time_ns[epoch]) * 1e-9 / HEADING_MEMORY_S)
         for side in range(2):
             for way in range(2):

@@ -1,6 +1,7 @@
 """Finds the epochs in which a receiver's tracks make two solutions, and follows both from epoch to epoch."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,6 +47,11 @@ class TwoSolutions:
     def found(self) -> Bools:
         """By epoch."""
         return self.start_ns > 0
+
+    @cached_property
+    def apart_m(self) -> Floats:
+        """The distance between the two positions, by epoch."""
+        return np.asarray(np.linalg.norm(self.fixes[0].position_m - self.fixes[1].position_m, axis=1))
 
 
 class SolutionFollower:

@@ -17,6 +17,9 @@ STEADY_FIXES = 3
 """A position that is contradicted sooner was itself the outlier."""
 JUMP_HOLD_S = 300.0
 """Unless the position jumps back. A reflection can leave abruptly and return slowly."""
+REST_S, REST_AGAIN_S = 20.0, 5.0
+MIN_RELOCATION_M = 100.0
+"""From rest to rest so far away, with no fix on the way: what a spoofer does after jamming."""
 
 RATE_SPAN_S = 10.0
 """The clock's rate is taken over this long, or over one step if that is longer."""
@@ -33,6 +36,7 @@ _PLACE = np.dtype(
     [("time_ns", "i8"), ("jumped_ns", "i8"), ("steady", "i8"), ("sigma_m", "f8"), ("trusted", "?")]
 )
 _LAST, _VELOCITY, _JUMPS, _BEFORE = range(4)
+_REST = np.dtype([("since_ns", "i8"), ("last_ns", "i8"), ("leapt", "?")])
 _CLOCK = np.dtype(
     [
         *[(name, "i8") for name in ("time_ns", "pulled_ns", "rates", "system")],
@@ -46,6 +50,7 @@ class MotionWatch:
 
     def __init__(self) -> None:
         self._place, self._vectors, self._clock = np.zeros(1, _PLACE), np.zeros((4, 3)), np.zeros(1, _CLOCK)
+        self._rest, self._rests_m = np.zeros(1, _REST), np.zeros((2, 3))
 
     def follow(self, time_ns: Ints, fixes: Fixes, trusted: Bools, false_m: Floats) -> tuple[Bools, Bools]:
         """The epochs in which the position stands apart after a jump, and those soon after a clock's pull.
@@ -55,7 +60,8 @@ class MotionWatch:
         sigma_m = np.where(fixes.consistent & (fixes.sigma_m <= MAX_SIGMA_M), fixes.sigma_m, np.nan)
         clock_m = np.where(np.isnan(sigma_m), np.nan, fixes.clock_m)
         return (
-            _jumps(time_ns, fixes.position_m, sigma_m, trusted, false_m, self._place, self._vectors),
+            _jumps(time_ns, fixes.position_m, sigma_m, trusted, false_m, self._place, self._vectors)
+            | _relocations(time_ns, fixes.position_m, sigma_m, trusted, self._rest, self._rests_m),
             _pulls(time_ns, clock_m, fixes.clock_system, self._clock),
         )
 
@@ -106,6 +112,34 @@ def _jumps(
             state["jumped_ns"] = 0
         apart[epoch] = state["jumped_ns"] > 0
     return apart
+
+
+@kernel
+def _relocations(
+    time_ns: Ints, position_m: Floats, sigma_m: Floats, trusted: Bools, states: Records, kept: Floats
+) -> Bools:
+    """`kept` holds where the receiver rests, and where it rested before a leap."""
+    moved, state = np.zeros(len(time_ns), np.bool_), states[0]
+    for epoch in range(len(time_ns)):
+        now_ns = time_ns[epoch]
+        if not np.isnan(sigma_m[epoch]):
+            gate_m, away_m2, back_m2 = GATE_FLOOR_M + GATE_SIGMA * sigma_m[epoch], 0.0, 0.0
+            for axis in range(3):
+                away_m2 += (position_m[epoch, axis] - kept[0, axis]) ** 2
+                back_m2 += (position_m[epoch, axis] - kept[1, axis]) ** 2
+            if away_m2 > gate_m**2:
+                rested = (state["last_ns"] - state["since_ns"]) * 1e-9 >= REST_S
+                returned = state["leapt"] and back_m2 <= gate_m**2
+                state["leapt"] = (
+                    rested and away_m2 > (MIN_RELOCATION_M + gate_m) ** 2 and not (returned or trusted[epoch])
+                )
+                for axis in range(3):
+                    kept[1, axis], kept[0, axis] = kept[0, axis], position_m[epoch, axis]
+                state["since_ns"] = now_ns
+            state["last_ns"] = now_ns
+        rests = (state["last_ns"] - state["since_ns"]) * 1e-9 >= REST_AGAIN_S
+        moved[epoch] = state["leapt"] and rests and (now_ns - state["since_ns"]) * 1e-9 <= JUMP_HOLD_S
+    return moved
 
 
 @kernel

@@ -18,8 +18,8 @@ SWING_DB = 1.5
 SWINGS = 5.0
 SWING_MEMORY_S = 30.0
 MEMORY_S = 300.0
-SETTLING_S = 20.0
-"""A loop's estimate climbs for some seconds after it locks."""
+SETTLING_S = 50.0
+"""A loop's estimate climbs after it locks, and a receiver is often switched on under cover."""
 MAX_GAP_S = 600.0
 MAX_HOLD_S = 900.0
 """A level that lasts longer is the new normal: an antenna or a cable was changed."""
