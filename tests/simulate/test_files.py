@@ -2,6 +2,7 @@
 
 import json
 import re
+import tomllib
 from pathlib import Path
 
 import polars as pl
@@ -12,6 +13,7 @@ from unspoof.formats.receiver_files import read_receiver
 from unspoof.observations import Observations
 from unspoof.simulate import simulate
 from unspoof.simulate.loading import BUILT_IN
+from unspoof.simulate.scenario import Scenario
 
 A = '[[receiver]]\nname = "a"\n'
 PAGE = Path(__file__).parents[2] / "docs" / "simulator.md"
@@ -113,7 +115,10 @@ def test_bad_arguments_are_refused(tmp_path):
 def test_the_examples_in_the_documentation_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = PAGE.read_text()
-    (scenario,) = re.findall("```toml\n(.*?)```", page, re.DOTALL)
+    scenario, of_samples = re.findall("```toml\n(.*?)```", page, re.DOTALL)
+    assert Scenario.model_validate(
+        tomllib.loads(of_samples) | {"receiver": [{"name": "a"}]}
+    ).attack.power_ramp
     assert list(run(scenario, tmp_path).observations) == ["roof", "van"]
     names = {}
     for example in re.findall("```python\n(.*?)```", page, re.DOTALL):
