@@ -114,7 +114,12 @@ def check(
 
             report, done = progress or (lambda _: None), _RECEIVING_SHARE
             received = receive_samples(
-                receivers, scratch / DECODED, scratch / POWER, warnings.add, lambda part: report(part * done)
+                receivers,
+                scratch / DECODED,
+                scratch / POWER,
+                navigation,
+                warnings.add,
+                lambda part: report(part * done),
             )
             measured, jamming = received.receivers, list(received.jamming)
             navigation = Navigation.merge(navigation, received.navigation)

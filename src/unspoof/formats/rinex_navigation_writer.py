@@ -16,11 +16,12 @@ _SMALLEST = 1e-99
 """Anything smaller would need a third digit in its exponent, and is written as zero."""
 
 
-def write_navigation(path: Path, navigation: Navigation) -> None:
+def write_navigation(path: Path, navigation: Navigation, comment: str = "") -> None:
     """All records in order of time, and the first set of ionosphere coefficients: RINEX 3 holds only one."""
     lines = [
         f"{'3.04':>9}{'':11}{'N: GNSS NAV DATA':20}{'M: MIXED':20}RINEX VERSION / TYPE",
         f"{'unspoof':60}PGM / RUN BY / DATE",
+        *([f"{comment:60}COMMENT"] if comment else []),
     ]
     if navigation.ionosphere.any():
         for name, four in zip(("GPSA", "GPSB"), navigation.ionosphere.reshape(-1, 4), strict=False):

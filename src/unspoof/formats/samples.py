@@ -16,6 +16,7 @@ MIN_RATE_HZ, MAX_RATE_HZ = 2e6, 25e6
 """Below, the main lobe of the C/A code does not fit. Above is untested."""
 MIN_SAMPLES = 100
 USUAL_FORMATS = "ci8", "cu8", "ci16_le", "cf32_le", "ri8"
+_LOOKED_AT = 20_000
 _USUAL = ", ".join(USUAL_FORMATS)
 
 _FORMAT = re.compile(r"([cr])(?:([iu]8)(?:_[lb]e)?|([iu]16|[iu]32|f32|f64)_([lb])e)")
@@ -94,8 +95,9 @@ def describe(path: Path, span: range, sampling: Sampling, start_ns: int | None, 
     """The recording in a span of a file's bytes, or an error that says what is missing or impossible."""
     rate_hz, if_hz = sampling.rate_hz, sampling.if_hz or 0.0
     if sampling.format is None or rate_hz is None:
+        lost = f", and {path.stem}.sigmf-meta is not beside it" * (path.suffix == ".sigmf-data")
         raise InputError(
-            f"{path}: nothing says how its samples were made. Give --format ({_USUAL}) and --rate, "
+            f"{path}: nothing says how its samples were made{lost}. Give --format ({_USUAL}) and --rate, "
             "as in --format ci8 --rate 4e6, or put them in SigMF metadata or a site file's samples."
         )
     if not (parts := _FORMAT.fullmatch(sampling.format.strip().lower())):
@@ -123,6 +125,25 @@ def describe(path: Path, span: range, sampling: Sampling, start_ns: int | None, 
         raise InputError(f"{path}: is empty, or holds next to no samples. Copy or record it again.")
     if spare:
         warn(f"{path}: ends within a sample, so it is cut or not {sampling.format}; the whole ones were used")
-    return Recording(
+    if is_real and if_hz < 0:
+        warn(f"{path}: real samples fit either sign of --if, and the wrong one negates every Doppler")
+    recording = Recording(
         path, span.start, samples, parts[0], number, per_sample, rate_hz, if_hz, sampling.invert_q, start_ns
     )
+    _refuse_wrong_sign(recording)
+    return recording
+
+
+def _refuse_wrong_sign(recording: Recording) -> None:
+    """Signed bytes that are read as unsigned, or the reverse, put the noise's middle at both rails."""
+    if recording.number.itemsize > 1:
+        return
+    numbers = recording.read(0, min(recording.samples, _LOOKED_AT)).astype(np.int64)
+    quarters = np.bincount((numbers - np.iinfo(recording.number).min) // 64, minlength=4) / len(numbers)
+    # Two levels at the rails are a front end of one bit, and a clipping one fills the middle too.
+    if min(quarters[[0, 3]]) > 0.25 and quarters[1:3].sum() < 0.1 and len(np.unique(numbers)) > 8:
+        other = recording.format.translate(str.maketrans("iu", "ui"))
+        raise InputError(
+            f"{recording.path}: its values pile up at both ends of {recording.format}. "
+            f"Give --format {other}, or if that is wrong, lower the front end's gain."
+        )

@@ -10,7 +10,7 @@ from unspoof.formats.samples import Sampling
 from unspoof.formats.sigmf import open_recording
 from unspoof.gnss.signals import satellite_name
 from unspoof.sdr.codes import Codes
-from unspoof.sdr.diagnosis import no_signal
+from unspoof.sdr.diagnosis import no_signal, refuse_mirrors
 from unspoof.sdr.files import staged
 from unspoof.sdr.front_end import FrontEnd
 from unspoof.sdr.gps_l1ca import GPS_L1CA
@@ -77,6 +77,7 @@ def acquire(
         if not peaks:
             searched = f"{baseband.shape[1] / codes.rate_hz:.2g} s from {start_s:g} s on"
             raise no_signal(recording, signal, searched, pool)
+    refuse_mirrors(recording, codes, peaks)
     peaks.sort(key=lambda peak: (peak.code, -peak.power))
     if plot is not None:
         from unspoof.sdr.plot import surface_page

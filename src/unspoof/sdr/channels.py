@@ -24,7 +24,7 @@ TWIN_FULLY_FROM_DB = 6.0
 _CROWDED_CHIPS = 1.3
 """A track that loses lock this near a stronger one has run into it."""
 _PIECE_S = 0.05
-"""Of baseband that one thread takes through all channels, while it is in that core's cache."""
+"""Of baseband that one thread takes through all channels. Shorter pieces ran no faster."""
 
 
 class Channels:

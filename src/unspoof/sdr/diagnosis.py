@@ -1,9 +1,10 @@
 """The likely cause when a recording gives no signal, or signals that do not behave."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from unspoof.errors import InputError, Warn
 from unspoof.formats.samples import USUAL_FORMATS, Recording, Sampling, describe
 from unspoof.sdr.codes import Codes
 from unspoof.sdr.front_end import FrontEnd, mean_power
-from unspoof.sdr.search import MIN_PERIODS, Search
+from unspoof.sdr.search import MIN_PERIODS, Peak, Search
 from unspoof.sdr.signal import Signal
 
 MAX_SLIDE_HZ = 30.0
 """The ionosphere parts code from carrier by under 1 Hz, and the estimate's noise is a few."""
 
 _USUAL_RATES_MHZ = (2, 2.046, 2.048, 2.4, 2.5, 2.6, 4, 4.092, 5, 8, 10, 12, 16, 16.368, 20, 24, 25)
+_MIRROR_HZ, _MIRRORED_SATELLITES = 150.0, 2
 _LOOKED_AT = 100_000
 _TRIAL_BAND_HZ, _TRIAL_PERIODS = (-5000.0, 5000.0), 4
 
@@ -38,6 +40,22 @@ def no_signal(recording: Recording, signal: Signal, searched: str, pool: Executo
         f"{recording.if_hz:g} Hz. Check --format, --rate, --if and --invert-q. If they are right, "
         "it holds only noise or interference: check the antenna, its power and its view of the sky."
     )
+
+
+def refuse_mirrors(recording: Recording, codes: Codes, peaks: Sequence[Peak]) -> None:
+    """Twins at one code phase with opposite Doppler are images of one signal, and no second peaks."""
+    mirrored = {
+        one.code
+        for one, other in combinations(peaks, 2)
+        if one.code == other.code
+        and codes.chips_apart(one.start, other.start) < 1
+        and abs(one.doppler_hz + other.doppler_hz) < _MIRROR_HZ < abs(one.doppler_hz)
+    }
+    if len(mirrored) >= _MIRRORED_SATELLITES:
+        raise InputError(
+            f"{recording.path}: {len(mirrored)} satellites appear twice, with opposite Doppler. "
+            "Check --format and --rate, and that both I and Q of the front end work."
+        )
 
 
 def check_slides(recording: Recording, doppler_hz: Floats, slide_hz: Floats, warn: Warn) -> bool:

@@ -98,7 +98,7 @@ class Epochs:
         else:
             raise InputError(
                 f"{self._path}: no signal was held long enough to tell the week, which can take 38 s. "
-                "Give the day of the recording with --date."
+                "Give the day of the recording: to receive with --date, or to check with --nav."
             )
         sent_ns = median_low(
             nearest_in_week(own.message.first_sent_ns or 0, near_ns)

@@ -18,7 +18,7 @@ _POWER_COLUMNS = "time_gps,receiver,power_db,jammer_to_noise_db"
 _MARKS = {
     ".rnx": RINEX_COMMENT,
     ".parquet": "unspoof.observations_version",
-    ".nav": f"{'unspoof':60}PGM",
+    ".nav": RINEX_COMMENT,
     ".csv": _POWER_COLUMNS,
     ".html": PLOT_MARK,
 }

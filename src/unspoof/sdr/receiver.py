@@ -14,7 +14,7 @@ from unspoof.observations import Observations
 from unspoof.sdr.broadcast import Broadcasts
 from unspoof.sdr.channels import MAX_CHANNELS, Channels
 from unspoof.sdr.codes import Codes
-from unspoof.sdr.diagnosis import check_slides, no_signal
+from unspoof.sdr.diagnosis import check_slides, no_signal, refuse_mirrors
 from unspoof.sdr.epochs import Epochs
 from unspoof.sdr.front_end import FrontEnd
 from unspoof.sdr.lookout import Lookout
@@ -82,6 +82,7 @@ class Receiver:
     def _batch(self, first: int, stop: int) -> None:
         channels = self._channels
         found = self._lookout.search(first, list(channels.peaks(first).values()))
+        refuse_mirrors(self._recording, self._codes, [*channels.peaks(first).values(), *found])
         for peak in found:
             if track := channels.open(peak, first):
                 self.epochs.add(track)

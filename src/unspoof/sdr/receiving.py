@@ -75,7 +75,7 @@ def receive(
     with staged([path, navigation, power]) as scratch:
         received = run_receiver(recording, scratch / path.name, date, warnings.append, progress)
         if has_orbits := len(received.navigation.satellite) > 0:
-            write_navigation(scratch / navigation.name, received.navigation)
+            write_navigation(scratch / navigation.name, received.navigation, RINEX_COMMENT)
         else:
             warnings.append(f"{recording.path}: gave no ephemeris, which takes a signal of 20 to 38 s")
         write_power(scratch / power.name, {path.stem: received.power})
