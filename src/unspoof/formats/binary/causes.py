@@ -1,0 +1,28 @@
+"""Why input is skipped: the keys of `Decoder.skipped`. Each reads well after a count."""
+
+STRAY_BYTES = "bytes that belong to no valid message"
+CHECKSUM = "messages with a wrong checksum"
+CUT = "messages cut off at the end"
+LENGTH = "messages whose length disagrees with their content"
+NO_TIME = "observation messages without a valid time"
+NO_DATE = "RTCM observation messages without a known week"
+PARTIAL_RANGES = "RTCM messages without whole ranges (1001, 1003, 1009, 1011, MSM1 to MSM3)"
+SECOND_FORM = "RTCM messages that repeat a constellation in a coarser form"
+OTHER_STATION = "RTCM messages of a second station"
+LATE = "RTCM messages that came after their epoch had ended"
+SECOND_PROTOCOL = "epochs in a second protocol (UBX and SBF are preferred to RTCM)"
+REPEATED = "epochs that repeat the one before"
+OUT_OF_ORDER = "epochs that are out of order"
+UNKNOWN_SIGNAL = "measurements of an unidentified satellite or signal"
+OTHER_ANTENNA = "measurements of an auxiliary antenna"
+NO_CHANNEL = "GLONASS phases whose channel was not yet known"
+DUPLICATE = "measurements that were logged twice"
+SURPLUS = "tracks past the most that one signal may have"
+PARITY = "navigation pages with wrong parity"
+IMPOSSIBLE_ORBIT = "ephemerides with an impossible orbit or time"
+UNDATED_ORBIT = "ephemerides without a known date"
+UNDATED_REPORT = "jamming and spoofing reports with no epoch to date them"
+
+
+class SkipError(Exception):
+    """Leaves out the message in hand. Its one argument is the cause."""

@@ -1,0 +1,121 @@
+"""Lines up the epochs of all protocols in one order of time, and dates the receiver's reports by them."""
+
+from collections import Counter
+
+from unspoof.arrays import Floats
+from unspoof.formats.binary import causes
+from unspoof.formats.binary.table import Epoch
+from unspoof.gnss.time import SECOND_NS
+from unspoof.indicators import Indicators, Report
+
+LEAP_AHEAD_NS = 300 * SECOND_NS
+"""An epoch further ahead waits for the next, so that a lone wrong tag goes rather than all that follow it."""
+RTCM_WAIT_AT_START = 10
+"""How many RTCM epochs wait to see whether a stream that holds UBX or SBF has measurements in them too."""
+RTCM_WAIT = 120
+"""How many wait once it had."""
+
+_SAME_EPOCH_NS = SECOND_NS // 40
+"""u-blox steers its RTCM tags to the second, and lets those of RXM-RAWX drift some milliseconds from it."""
+_MAX_UNDATED_REPORTS = 1000
+
+
+class Timeline:
+    """Native epochs are those of UBX and SBF, which say more than RTCM made of them."""
+
+    def __init__(self, skipped: Counter[str]) -> None:
+        self.mixed = False
+        """The stream holds UBX or SBF frames."""
+        self.latest_ns: int | None = None
+        self._skipped = skipped
+        self._epochs: list[Epoch] = []
+        self._ahead: Epoch | None = None
+        self._waiting: list[Epoch] = []
+        self._had_native = self._on_rtcm = False
+        self._reports: list[Report] = []
+        self._report_times_ns: list[int] = []
+
+    def add_native(self, time_ns: int, rows: Floats) -> None:
+        """An epoch without rows only tells the time."""
+        if len(rows):
+            self._drop_waiting()
+            self._had_native = True
+        if self._on_rtcm and (not len(rows) or time_ns < (self.latest_ns or 0) + _SAME_EPOCH_NS):
+            self._skipped.update([causes.SECOND_PROTOCOL] if len(rows) else [])
+            self._on_rtcm = not len(rows)
+        elif len(rows) or not self._waiting:
+            self._on_rtcm = False
+            self._add((time_ns, rows))
+
+    def add_rtcm(self, time_ns: int, rows: Floats) -> None:
+        """It is used if no native epoch comes soon."""
+        self._waiting.append((time_ns, rows))
+        patience = RTCM_WAIT if self._had_native else RTCM_WAIT_AT_START * self.mixed
+        if self._on_rtcm or len(self._waiting) > patience:
+            self._use_waiting()
+
+    def report(self, report: Report) -> None:
+        """It is dated by the latest epoch, or else by the first."""
+        if self.latest_ns is None and len(self._reports) == _MAX_UNDATED_REPORTS:
+            self._skipped[causes.UNDATED_REPORT] += 1
+            del self._reports[0]
+        self._reports.append(report)
+        if self.latest_ns is not None:
+            self._report_times_ns.append(self.latest_ns)
+
+    def finish(self) -> None:
+        """Settle all that waits."""
+        if self._had_native:
+            self._drop_waiting()
+        self._use_waiting()
+        if self._ahead:
+            self._accept(self._ahead)
+        self._ahead = None
+        if self.latest_ns is None:
+            self._skipped.update(causes.UNDATED_REPORT for _ in self._reports)
+            self._reports = []
+
+    def take(self) -> tuple[list[Epoch], Indicators]:
+        """What has been settled since the last call."""
+        dated = len(self._report_times_ns)
+        taken = self._epochs, Indicators.of(self._report_times_ns, self._reports[:dated])
+        self._epochs, self._report_times_ns, self._reports = [], [], self._reports[dated:]
+        return taken
+
+    def _drop_waiting(self) -> None:
+        if self._waiting:
+            self._skipped[causes.SECOND_PROTOCOL] += len(self._waiting)
+            self._waiting = []
+
+    def _use_waiting(self) -> None:
+        for epoch in self._waiting:
+            if self._had_native and not self._on_rtcm and epoch[0] < (self.latest_ns or 0) + _SAME_EPOCH_NS:
+                self._skipped[causes.SECOND_PROTOCOL] += 1
+            else:
+                self._on_rtcm = True
+                self._add(epoch)
+        self._waiting = []
+
+    def _add(self, epoch: Epoch) -> None:
+        if self._ahead:
+            if epoch[0] >= self._ahead[0]:
+                self._accept(self._ahead)
+            else:
+                self._refuse(self._ahead, causes.OUT_OF_ORDER)
+            self._ahead = None
+        if self.latest_ns is None or 0 < epoch[0] - self.latest_ns <= LEAP_AHEAD_NS:
+            self._accept(epoch)
+        elif epoch[0] > self.latest_ns:
+            self._ahead = epoch
+        else:
+            self._refuse(epoch, causes.REPEATED if epoch[0] == self.latest_ns else causes.OUT_OF_ORDER)
+
+    def _accept(self, epoch: Epoch) -> None:
+        if self.latest_ns is None:
+            self._report_times_ns = [epoch[0]] * len(self._reports)
+        self.latest_ns = epoch[0]
+        self._epochs.append(epoch)
+
+    def _refuse(self, epoch: Epoch, cause: str) -> None:
+        if len(epoch[1]):
+            self._skipped[cause] += 1
