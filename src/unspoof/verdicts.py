@@ -74,6 +74,9 @@ class Reason(IntEnum):
     EPHEMERIS_DIFFERS = 36
     RESIDUALS_AT_ONE = 37
     TOTAL_POWER = 38
+    RECEIVER_SPOOFING = 39
+    RECEIVER_JAMMING = 40
+    GAIN_FELL = 41
 
     @property
     def text(self) -> str:
@@ -82,6 +85,9 @@ class Reason(IntEnum):
 
 
 _REASON_TEXTS = {
+    Reason.RECEIVER_SPOOFING: "the receiver's own detector reports spoofing",
+    Reason.RECEIVER_JAMMING: "the receiver's own detector reports jamming",
+    Reason.GAIN_FELL: "the receiver turned its gain down, so something strong is transmitting",
     Reason.TOTAL_POWER: "the power in the samples has more than doubled, so something is transmitting",
     Reason.ONE_RECEIVER: "fewer than two antennas had data",
     Reason.NOT_TOLD_APART: "the signals were too few, too weak or too alike to be told from a common source",

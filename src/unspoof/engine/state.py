@@ -13,6 +13,7 @@ ALL_CLEAR_NS = 10 * SECOND_NS
 _JUMPS = Reason.DISTURBED_TRACKS, Reason.CLOCK_JUMP
 
 SIGNS = (
+    Reason.RECEIVER_SPOOFING,
     Reason.CLOCK_JUMP,
     Reason.RESIDUALS_AT_ONE,
     Reason.BELOW_HORIZON,
@@ -21,6 +22,8 @@ SIGNS = (
     Reason.POWER_ROSE,
     Reason.POWER_TOGETHER,
     Reason.JAMMING,
+    Reason.RECEIVER_JAMMING,
+    Reason.GAIN_FELL,
 )
 """They count only where two antennas do not show that the sky is clear."""
 STATE_OF_FINDING = {
