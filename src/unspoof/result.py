@@ -4,8 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 from unspoof.method import Method
+
+if TYPE_CHECKING:
+    import polars
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +77,8 @@ class ReceiverSummary:
     """The number of measurements with each verdict."""
     trusted_position: Position | None
     """The last one."""
+    recovered_share: float | None = None
+    """Of its epochs while the site was `spoofed`, the share with a trusted fix. None if there were none."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +94,8 @@ class Settings:
     """With its defaults, and the threshold that a calibration gave."""
     evidence_files: tuple[Path, ...] = ()
     """The logs of two-way ranges, clocks and headings."""
+    report: bool = False
+    """Whether `report.html` was written."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,3 +119,19 @@ class Result:
     settings: Settings
     out: Path
     """The folder that holds the output files."""
+
+    def table(self, name: Literal["epochs", "signals", "positions", "events", "power"]) -> "polars.DataFrame":
+        """One of the result's tables, with times as `Datetime`. All but `events` are read from `out`.
+
+        Raises:
+            InputError: There is no such table, or the folder no longer holds this result.
+        """
+        from unspoof.outputs.frames import read_table
+
+        return read_table(self, name)
+
+    def _repr_html_(self) -> str:
+        """The summary, for a notebook."""
+        from unspoof.report.notebook import summary_html
+
+        return summary_html(self)

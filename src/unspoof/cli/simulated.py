@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from unspoof.cli.terminal import Line, progress_bar
-from unspoof.cli.wording import length
+from unspoof.report.wording import length
 from unspoof.result import Position, Result
 from unspoof.simulate import Simulation, simulate
 

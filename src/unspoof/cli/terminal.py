@@ -11,6 +11,8 @@ from typing import TextIO
 
 import typer
 
+from unspoof.report.text import printable
+
 MAX_WIDTH = 110
 
 
@@ -31,7 +33,7 @@ def show(lines: Iterable[Line], file: TextIO | None = None) -> None:
     width = min(shutil.get_terminal_size().columns, MAX_WIDTH)
     try:
         for line in lines:
-            text = " " * line.indent + _printable(line.text, file.encoding)
+            text = " " * line.indent + _encodable(line.text, file.encoding)
             if file.isatty() and line.wrap:
                 hanging = " " * (line.indent + 2 * bool(line.indent))
                 text = textwrap.fill(
@@ -65,6 +67,5 @@ def progress_bar(work: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.update(task, description=work, completed=share, total=1)
 
 
-def _printable(text: str, encoding: str) -> str:
-    shown = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-    return shown.encode(encoding, "backslashreplace").decode(encoding)
+def _encodable(text: str, encoding: str) -> str:
+    return printable(text).encode(encoding, "backslashreplace").decode(encoding)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from unspoof.align.tracks import MILLISECOND_M
 from unspoof.arrays import Floats
-from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S
 from unspoof.gnss.time import SECOND_NS, to_datetime
 from unspoof.outputs.fixes import METRE_DECIMALS, TimedFixes
 from unspoof.result import Displacement
@@ -14,7 +14,6 @@ CLOCK_FIXES = 10
 """The trusted fixes that give a clock's rate: enough for a median, and few enough to follow its wander."""
 MAX_COAST_NS = 60 * SECOND_NS
 """A crystal's rate wanders by about 1e-9 in a minute, which is already some 20 m of clock."""
-_MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
 
 
 def extend(so_far: Displacement, false: TimedFixes, trusted: TimedFixes) -> Displacement:
@@ -56,12 +55,13 @@ def _onset_step_m(false: TimedFixes, before: TimedFixes) -> float:
     close = steps_ns <= MAX_COAST_NS
     if coast_ns > MAX_COAST_NS or not close.any():
         return np.nan
-    rate_m_ns = np.median((_within_a_millisecond(np.diff(before.clock_m)) / steps_ns)[close])
-    return float(_within_a_millisecond(false.clock_m - before.clock_m[-1] - rate_m_ns * coast_ns)[0])
+    rate_m_ns = np.median((within_a_millisecond(np.diff(before.clock_m)) / steps_ns)[close])
+    return float(within_a_millisecond(false.clock_m - before.clock_m[-1] - rate_m_ns * coast_ns)[0])
 
 
-def _within_a_millisecond(clock_m: Floats) -> Floats:
-    return np.asarray(clock_m - np.round(clock_m / _MILLISECOND_M) * _MILLISECOND_M)
+def within_a_millisecond(clock_m: Floats) -> Floats:
+    """What is left of a clock without the whole milliseconds by which receivers step it."""
+    return np.asarray(clock_m - np.round(clock_m / MILLISECOND_M) * MILLISECOND_M)
 
 
 def _largest(values_m: Floats, earlier_m: float | None) -> float:

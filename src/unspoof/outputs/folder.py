@@ -12,19 +12,21 @@ from polars.exceptions import PolarsError
 from unspoof.errors import InputError, unwritable
 
 EPOCHS, SIGNALS, POSITIONS, SUMMARY = "epochs.csv", "signals.parquet", "positions.csv", "summary.json"
+TRACKS, EVENTS, REPORT = "tracks.geojson", "events.geojson", "report.html"
 DECODED, POWER = "decoded.nav", "power.csv"
 """Written only where an input is samples."""
-_CLEAN = "clean"
+CLEAN = "clean"
 
 
 def clean_file(receiver: str) -> str:
     """Its path within the folder."""
-    return f"{_CLEAN}/{receiver}.rnx"
+    return f"{CLEAN}/{receiver}.rnx"
 
 
-def output_files(cleaned: Sequence[str], any_samples: bool = False) -> list[str]:
+def output_files(cleaned: Sequence[str], any_samples: bool = False, report: bool = False) -> list[str]:
     """A run's files, given the receivers that get a clean one. The summary comes last."""
-    return [EPOCHS, SIGNALS, POSITIONS, *[DECODED, POWER] * any_samples, *map(clean_file, cleaned), SUMMARY]
+    optional = [*[DECODED, POWER] * any_samples, *map(clean_file, cleaned), *[REPORT] * report]
+    return [EPOCHS, SIGNALS, POSITIONS, TRACKS, *optional, SUMMARY]
 
 
 @contextmanager
@@ -36,7 +38,7 @@ def result_folder(out: Path, outputs: Sequence[str], inputs: Collection[Path]) -
             for folder in (*reversed(out.parents), out):
                 _make_folder(folder, stack)
             scratch = Path(stack.enter_context(TemporaryDirectory(prefix=".unspoof-", dir=out.absolute())))
-            (scratch / _CLEAN).mkdir()
+            (scratch / CLEAN).mkdir()
             yield scratch
             _swap(out, scratch, _replaceable(out, outputs, inputs), outputs)
     except (OSError, PolarsError) as error:
@@ -73,8 +75,9 @@ def _replaceable(out: Path, outputs: Sequence[str], inputs: Collection[Path]) ->
 
 def _earlier_outputs(out: Path) -> list[str]:
     """Those that the folder's summary lists, if it is ours, and that are where we write such files."""
-    cleaned = [path.stem for path in sorted((out / _CLEAN).glob("*.rnx"))]
-    present = [name for name in output_files(cleaned, any_samples=True) if (out / name).is_file()]
+    cleaned = [path.stem for path in sorted((out / CLEAN).glob("*.rnx"))]
+    possible = output_files(cleaned, any_samples=True, report=True)
+    present = [name for name in possible if (out / name).is_file()]
     if SUMMARY in present:
         with suppress(ValueError, LookupError, TypeError, RecursionError):
             summary = json.loads((out / SUMMARY).read_bytes())
@@ -92,8 +95,8 @@ def _swap(out: Path, scratch: Path, earlier: Sequence[str], outputs: Sequence[st
             undo.callback(_move_back, source, target)
             source.replace(target)
         undo.pop_all()
-    if any(name.startswith(_CLEAN) for name in earlier):
-        _remove_if_empty(out / _CLEAN)
+    if any(name.startswith(CLEAN) for name in earlier):
+        _remove_if_empty(out / CLEAN)
 
 
 def _move_back(source: Path, target: Path) -> None:

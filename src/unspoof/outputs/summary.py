@@ -51,9 +51,10 @@ def summarise(
                 end_gps=to_datetime(span_ns[1]),
                 verdicts={verdict.name.lower(): int(counts[verdict]) for verdict in Verdict},
                 trusted_position=trusted.last(),
+                recovered_share=recovered / attacked if attacked else None,
             )
-            for receiver, span_ns, counts, trusted in zip(
-                receivers, tally.spans_ns, tally.verdicts, tally.trusted, strict=True
+            for receiver, span_ns, counts, trusted, (attacked, recovered) in zip(
+                receivers, tally.spans_ns, tally.verdicts, tally.trusted, tally.attacked.tolist(), strict=True
             )
         ),
         untested=tuple(_untested(tally, receivers, settings)),
@@ -65,10 +66,14 @@ def summarise(
 
 def write_summary(path: Path, result: Result, outputs: Sequence[str]) -> None:
     """`outputs` are the run's files, relative to their folder."""
+    path.write_bytes(summary_text(result, outputs).encode())
+
+
+def summary_text(result: Result, outputs: Sequence[str]) -> str:
+    """What `write_summary` writes."""
     content = {"schema_version": SCHEMA_VERSION, "unspoof_version": version("unspoof"), **asdict(result)}
     del content["out"]
-    text = json.dumps({**content, "outputs": outputs}, indent=2, allow_nan=False, default=_as_text)
-    path.write_bytes(text.encode() + b"\n")
+    return json.dumps({**content, "outputs": outputs}, indent=2, allow_nan=False, default=_as_text) + "\n"
 
 
 def _as_text(value: datetime | Path) -> str:

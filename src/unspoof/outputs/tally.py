@@ -24,6 +24,8 @@ class Tally:
         """By system, the measurements without an orbit and those with one."""
         self.trusted = [TimedFixes.empty() for _ in range(receivers)]
         """Each receiver's last trusted fix."""
+        self.attacked = np.zeros((receivers, 2), np.int64)
+        """Each receiver's epochs while the site was spoofed, and those of them with a trusted fix."""
         self.by_continuity = False
         """Some fix was trusted on that basis."""
 
@@ -41,6 +43,7 @@ class Tally:
         self.longest_gap_ns = max(self.longest_gap_ns, gap_ns, key=lambda gap: gap[1] - gap[0])
 
         present = np.zeros((len(block.receivers), len(block.time_ns)), np.bool_)
+        spoofed = block.state == State.SPOOFED
         for number, part in enumerate(block.receivers):
             if not len(part.epoch):
                 continue
@@ -50,6 +53,8 @@ class Tally:
             self.verdicts[number] += np.bincount(part.verdict, minlength=len(Verdict))
             slot = part.observations.satellite // PER_SYSTEM * 2 + part.has_orbit
             self.orbits += np.bincount(slot, minlength=self.orbits.size).reshape(-1, 2)
+            fixed = part.own.epoch[part.own.solution == Solution.TRUSTED]
+            self.attacked[number] += spoofed[present[number]].sum(), spoofed[fixed].sum()
             self.by_continuity |= bool((part.own.basis == Reason.CONTINUITY).any())
             trusted = TimedFixes.of(part.own, Solution.TRUSTED, block.time_ns)
             self.trusted[number] = (self.trusted[number] + trusted)[-1:]

@@ -17,6 +17,7 @@ from unspoof.formats.sigmf import open_recording
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.signals import satellite_name
 from unspoof.gnss.time import DAY_NS, SECOND_NS, from_datetime
+from unspoof.names import default_names
 from unspoof.sdr.files import RINEX_COMMENT, staged, write_power
 from unspoof.sdr.gps_l1ca import GPS_L1CA
 from unspoof.sdr.power import Power
@@ -78,7 +79,7 @@ def receive(
             write_navigation(scratch / navigation.name, received.navigation, RINEX_COMMENT)
         else:
             warnings.append(f"{recording.path}: gave no ephemeris, which takes a signal of 20 to 38 s")
-        write_power(scratch / power.name, {path.stem: received.power})
+        write_power(scratch / power.name, {default_names([path], ())[0]: received.power})
     return Reception(
         path, navigation if has_orbits else None, power, received.epochs, received.peaks, tuple(warnings)
     )

@@ -1,0 +1,149 @@
+"""The verdict in plain sentences: whether, when, for how long, how many, how far, and what was recovered."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from unspoof.gnss.frames import from_geodetic
+from unspoof.report.sentences import clock_offset, gravest, position_offset, when, why
+from unspoof.report.wording import clock_shift, counted, duration, length, share
+from unspoof.result import Event, Result
+
+RECOVERED_SHARE = 0.9
+"""Of the spoofed epochs, at every receiver. With less the truth counts as recovered in part."""
+MOSTLY = 0.5
+"""A `clear` result with less of its epochs clear is shown as clear only in part."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """A sentence, and for some the same as a figure under a label."""
+
+    sentence: str
+    label: str = ""
+    figure: str = ""
+
+
+def badge(result: Result) -> tuple[str, str]:
+    """The look and the words that head the verdict."""
+    if result.state == "clear" and result.state_share["clear"] < MOSTLY:
+        return "unverified", "clear only in part"
+    return result.state, result.state
+
+
+def account(result: Result) -> list[Point]:
+    """It claims nothing for the epochs in which no test had power."""
+    spoofed, suspect = (
+        [own for own in result.events if own.state == word] for word in ("spoofed", "suspect")
+    )
+    points: list[Point] = []
+    if spoofed:
+        points += [_time("Spoofing was shown", spoofed), _signals(result, spoofed)]
+        points += _pulls(result, spoofed)
+        if suspect:
+            points.append(
+                Point(f"The site was also suspect in {share(result.state_share['suspect'])} of the epochs.")
+            )
+    elif suspect:
+        points += [_time("The site was suspect", suspect), Point(_CANNOT_TELL)]
+    elif result.state == "clear":
+        points.append(Point(_CLEAR if result.settings.method.name == "default" else _PASSED))
+    if result.state == "unverified":
+        points.append(Point(_UNVERIFIED))
+    elif part := result.state_share["unverified"]:
+        points.append(Point(f"In {share(part)} of the epochs spoofing was neither shown nor ruled out."))
+    if (method := result.settings.method.name) != "default":
+        points.append(Point(f"All this is by the method {method}, which is for comparison only."))
+    return points
+
+
+_CANNOT_TELL = (
+    "The evidence cannot tell whether that was an attack, nor how far position and time were pulled. "
+    "Rely on no fix of that time unless it is marked trusted."
+)
+_CLEAR = "In those epochs the signals were shown to come from different directions, as real satellites' do."
+_PASSED = "In those epochs the test found no common source of the signals."
+_UNVERIFIED = "This is no all-clear: these data neither show spoofing nor rule it out."
+
+
+def _time(what: str, events: Sequence[Event]) -> Point:
+    (longest,) = gravest(events, 1)
+    total = sum((own.end_gps - own.start_gps for own in events), timedelta())
+    figure = duration(total) if total else counted(len(events), "epoch")
+    text = f"{what} {when(longest)}"
+    if len(events) > 1:
+        text = f"{what} {len(events):,} times, for {figure} in all, and longest {when(longest)}"
+    return Point(f"{text}: {why(longest)}.", "Duration", figure + " or more" * events[-1].ongoing)
+
+
+def _signals(result: Result, events: Sequence[Event]) -> Point:
+    satellites = len({name for event in events for name in event.satellites})
+    if not satellites:
+        return Point("Which of the signals were false could not be told.", "Satellites spoofed", "Unknown")
+    false = sum(own.verdicts["spoofed"] for own in result.receivers)
+    total = sum(sum(own.verdicts.values()) for own in result.receivers)
+    return Point(
+        f"Signals of {counted(satellites, 'satellite')} were found false, in {false:,} of {total:,} measurements.",
+        "Satellites spoofed",
+        str(satellites),
+    )
+
+
+def _pulls(result: Result, events: Sequence[Event]) -> Iterator[Point]:
+    if not result.settings.navigation_files:
+        yield Point(
+            "Without navigation data, the pull on position and time and the true position are unknown."
+        )
+        return
+    yield _position(result, events)
+    shifted = [(own, event) for event in events for own in event.receivers if own.clock_shift_m is not None]
+    if shifted:
+        own, event = max(shifted, key=lambda pair: abs(pair[0].clock_shift_m or 0))
+        yield Point(
+            f"They put the clock of receiver {own.name} off by {clock_offset(own, event)}.",
+            "Time pulled",
+            clock_shift(own.clock_shift_m or 0).replace("microseconds", "µs"),
+        )
+    else:
+        yield Point("How far time was pulled could not be measured.", "Time pulled", "Unknown")
+    yield _recovery(result)
+
+
+def _position(result: Result, events: Sequence[Event]) -> Point:
+    label = "Position pulled"
+    moved = [(own, event) for event in events for own in event.receivers if own.distance_m is not None]
+    if moved:
+        own, event = max(moved, key=lambda pair: pair[0].distance_m or 0)
+        during = own.trusted_position and own.trusted_position.time_gps >= event.start_gps
+        reference = "its trusted position" if during else "where it was last trusted"
+        text = f"The false signals put receiver {own.name} {position_offset(own)} from {reference}."
+        return Point(text, label, length(own.distance_m or 0))
+    surveyed = [
+        (math.dist(from_geodetic(np.array(known)), (false.x_m, false.y_m, false.z_m)), own.name)
+        for event in events
+        for own, receiver in zip(event.receivers, result.receivers, strict=True)
+        if (false := own.false_position) and (known := receiver.surveyed_position)
+    ]
+    if surveyed:
+        distance_m, name = max(surveyed)
+        text = f"The false signals put receiver {name} {length(distance_m)} from its surveyed position."
+        return Point(text, label, length(distance_m))
+    placed = any(own.false_position for event in events for own in event.receivers)
+    lacking = "trusted fix to measure from" if placed else "fix that was shown to be the false one"
+    return Point(f"How far the position was pulled is unknown: there was no {lacking}.", label, "Unknown")
+
+
+def _recovery(result: Result) -> Point:
+    label = "Truth recovered"
+    parts = [own.recovered_share for own in result.receivers if own.recovered_share is not None]
+    if not any(parts):
+        return Point("The true position was not recovered while the alarm stood.", label, "No")
+    least, most = share(min(parts)), share(max(parts))
+    extent = f"in {most} of the spoofed epochs"
+    if least != most:
+        extent += f" at the best receiver, and in {least} at the worst"
+    figure = "Yes" if min(parts) >= RECOVERED_SHARE else "In part"
+    return Point(f"A trusted position was recovered {extent}.", label, figure)

@@ -1,0 +1,68 @@
+// Bars against time. A word is told by its row or by the height of its bar, as well as by colour and hatching.
+
+// Each verdict's offset and height within a row, so that a satellite can show all of them at once.
+const IN_ROW = { spoofed: [-0.44, 0.88], authentic: [-0.02, 0.46], unverified: [-0.24, 0.16] };
+const STATES = ["spoofed", "suspect", "unverified", "clear"];
+const MOST_ROWS_PX = 860;
+
+function bars(word, found, [offset, width]) {
+  const { colour, hatch } = DATA.looks[word];
+  return {
+    type: "bar", orientation: "h", name: word, uid: word, offset, width,
+    base: found.map((bar) => stamp(bar.first)),
+    x: found.map((bar) => bar.end - bar.first),
+    y: found.map((bar) => bar.row),
+    hovertext: found.map((bar) => bar.text),
+    hoverinfo: "text",
+    marker: {
+      color: colour,
+      line: { width: 0 },
+      pattern: { shape: hatch, fillmode: "overlay", fgcolor: "#fff", fgopacity: 0.55, size: 6, solidity: 0.2 },
+    },
+  };
+}
+
+function described(own, shown, row, text) {
+  return visible(own, shown).map(([first, end, index]) => {
+    const when = [...new Set([own.first[index], own.last[index]])].map(clockTime).join(" to ");
+    return { first, end, row: row(own.label[index]), text: `${text(own.label[index])}<br>${when}` };
+  });
+}
+
+function rowsLayout(shown, labels, rowPx, more) {
+  const size = Math.min(11, rowPx + 0.5);
+  const yaxis = axis("", {
+    range: [labels.length - 0.5, -0.5], tickvals: [...labels.keys()], ticktext: labels, tickfont: { size },
+    fixedrange: true, showgrid: false,
+  });
+  return timeLayout(shown, labels.length * rowPx + MARGIN.t + MARGIN.b, { barmode: "overlay", yaxis, ...more });
+}
+
+const rowPx = (rows) => Math.max(6.5, Math.min(14, MOST_ROWS_PX / rows));
+const wrapped = (text) => text.replace(/(.{30,45}) /g, "$1<br>");
+
+const TIMELINES = {
+  states(shown) {
+    const data = inOrder(DATA.states.bars).map(([word, own]) => {
+      const text = (reason) => wrapped(`${word}: ${DATA.states.labels[reason]}`);
+      return bars(word, described(own, shown, () => STATES.indexOf(word), text), [-0.4, 0.8]);
+    });
+    return { data, layout: rowsLayout(shown, STATES, 24, { showlegend: false, margin: { ...MARGIN, t: 6 } }) };
+  },
+
+  satellites(shown) {
+    const { labels, bars: byWord } = shown.receiver.satellites;
+    const data = inOrder(byWord).map(([word, own]) =>
+      bars(word, described(own, shown, (row) => row, (row) => `${labels[row]} ${word}`), IN_ROW[word]));
+    return { data, layout: rowsLayout(shown, labels, rowPx(labels.length)) };
+  },
+
+  receivers(shown) {
+    const ofWord = (word) => DATA.receivers.flatMap(({ name, satellites }, row) =>
+      joined(word in satellites.bars ? visible(satellites.bars[word], shown).sort(byTime) : [])
+        .map(([first, end]) => ({ first, end, row, text: `${name}: ${word} signals` })));
+    const data = inOrder(IN_ROW).map(([word, place]) => bars(word, ofWord(word), place));
+    const names = DATA.receivers.map(({ name }) => (name.length > 11 ? `${name.slice(0, 5)}…${name.slice(-5)}` : name));
+    return { data, layout: rowsLayout(shown, names, rowPx(names.length)) };
+  },
+};

@@ -1,0 +1,69 @@
+"""What a result was made from: the files with their hashes, and the settings."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from unspoof.inputs import Receiver
+from unspoof.outputs.folder import DECODED
+from unspoof.report.wording import coordinates
+from unspoof.result import Result
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file. Its size and hash are None if it was gone by the end of the run."""
+
+    role: str
+    path: Path
+    size_bytes: int | None = None
+    sha256: str | None = None
+
+
+def sources(result: Result, receivers: Sequence[Receiver]) -> list[Source]:
+    """Each is hashed as it lies on the disk, so that `sha256sum` gives the same."""
+    settings = result.settings
+    files = [(f"Receiver {own.name}", path) for own in receivers for path in _files(own)]
+    decoded = result.out / DECODED if any(own.sampling for own in receivers) else None
+    files += [("Navigation", path) for path in settings.navigation_files if path != decoded]
+    files += [("Evidence", path) for path in settings.evidence_files]
+    files += [("Site", settings.site_file)] if settings.site_file else []
+    return [_hashed(role, path) for role, path in files]
+
+
+def settings_rows(result: Result) -> Iterator[tuple[str, str]]:
+    """Names and values."""
+    settings = result.settings
+    parameters = asdict(settings.method)
+    yield "Method", parameters.pop("name")
+    for name, value in parameters.items():
+        if value is not None:
+            yield name, ", ".join(value or ["all"]) if isinstance(value, tuple) else str(value)
+    if settings.method.name == "default":
+        yield "Budget of false alarms", f"{settings.false_alarms_per_year:g} a year"
+    for own in result.receivers:
+        surveyed = (
+            f"surveyed at {coordinates(*own.surveyed_position)}" if own.surveyed_position else "not surveyed"
+        )
+        yield f"Receiver {own.name}", f"antenna {own.antenna}, {'moving' if own.moving else surveyed}"
+
+
+def _files(receiver: Receiver) -> list[Path]:
+    """A SigMF recording is two."""
+    if not receiver.sampling:
+        return list(receiver.files)
+    from unspoof.formats.sigmf import metadata_of
+    from unspoof.report.samples import reopened
+
+    path = receiver.files[0]
+    return list(dict.fromkeys([metadata_of(path) or path, reopened(path, receiver.sampling).path]))
+
+
+def _hashed(role: str, path: Path) -> Source:
+    try:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+            return Source(role, path, file.tell(), digest)
+    except OSError:
+        return Source(role, path)
