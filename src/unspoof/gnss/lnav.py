@@ -21,7 +21,7 @@ WEEKS = 1024
 """The broadcast week number starts again after so many."""
 
 _DATA_BITS = 24
-_GPS_PI = 3.1415926535898
+GPS_PI = 3.1415926535898
 # Table 20-XIV: for each parity bit, which of the previous word's last two bits and which data bits it sums.
 _PARITY = tuple(
     (previous, sum(1 << (_DATA_BITS - bit) for bit in bits))
@@ -34,7 +34,7 @@ _PARITY = tuple(
         (2, (3, 5, 6, 8, 9, 10, 11, 13, 15, 19, 22, 23, 24)),
     )
 )
-_ACCURACIES_M = np.array([2.0, 2.8, 4.0, 5.7, 8.0, 11.3, *(2.0 ** np.arange(4, 14))])
+ACCURACIES_M = np.array([2.0, 2.8, 4.0, 5.7, 8.0, 11.3, *(2.0 ** np.arange(4, 14))])
 """By URA index, the nominal values that RINEX asks for."""
 _IONOSPHERE_PAGE = 56
 """The satellite ID of page 18 of subframe 4."""
@@ -58,7 +58,7 @@ class _Field(NamedTuple):
 
 
 def _angle(first: int, bits: int, power: int) -> _Field:
-    return _Field(first, bits, _GPS_PI * 2.0**power, True)
+    return _Field(first, bits, GPS_PI * 2.0**power, True)
 
 
 def _signed(first: int, bits: int, power: int) -> _Field:
@@ -92,8 +92,8 @@ _EPHEMERIS = {
         19: _angle(224, 14, -43),
     },
 }  # fmt: skip
-_ORBIT_ISSUE, _ORBIT_WEEK, _CLOCK_ISSUE, _SENT_WEEK_S, _FIT_HOURS = 3, 21, 26, 27, 28
-_USUAL_FIT_HOURS = 4
+_ORBIT_ISSUE, _ORBIT_WEEK, _CLOCK_ISSUE, SENT_WEEK_S, FIT_HOURS = 3, 21, 26, 27, 28
+USUAL_FIT_HOURS = 4
 
 
 class Ephemeris(NamedTuple):
@@ -150,11 +150,16 @@ def week_number(first_subframe: int) -> int:
     return int(_WEEK.read(first_subframe))
 
 
+def issue(number: int, subframe: int) -> int:
+    """Of subframe 1, 2 or 3. It is the same in those of one ephemeris."""
+    return int(_ISSUES[number].read(subframe))
+
+
 def decode_ephemeris(subframes: Mapping[int, int], sent_ns: int) -> Ephemeris | None:
     """From subframes 1 to 3, or None unless all are there and of one issue. `sent_ns` decides the week."""
     if not _ISSUES.keys() <= subframes.keys():
         return None
-    issues = {field.read(subframes[number]) for number, field in _ISSUES.items()}
+    issues = {issue(number, subframes[number]) for number in _ISSUES}
     if len(issues) > 1:
         return None
     values = np.zeros(RECORD_VALUES)
@@ -166,10 +171,10 @@ def decode_ephemeris(subframes: Mapping[int, int], sent_ns: int) -> Ephemeris | 
     )
     values[_ORBIT_ISSUE] = issues.pop()
     values[_CLOCK_ISSUE] = values[_ORBIT_ISSUE] + _ISSUE_HIGH.read(subframes[1])
-    values[ACCURACY] = _ACCURACIES_M[int(_URA.read(subframes[1]))]
+    values[ACCURACY] = ACCURACIES_M[int(_URA.read(subframes[1]))]
     values[_ORBIT_WEEK] = orbit_ns // WEEK_NS
-    values[_SENT_WEEK_S] = (sent_ns - orbit_ns // WEEK_NS * WEEK_NS) // SECOND_NS
-    values[_FIT_HOURS] = 0 if _LONG_FIT.read(subframes[2]) else _USUAL_FIT_HOURS
+    values[SENT_WEEK_S] = (sent_ns - orbit_ns // WEEK_NS * WEEK_NS) // SECOND_NS
+    values[FIT_HOURS] = 0 if _LONG_FIT.read(subframes[2]) else USUAL_FIT_HOURS
     return Ephemeris(clock_ns, orbit_ns, values)
 
 
@@ -179,6 +184,11 @@ def in_week_of(ephemeris: Ephemeris, near_ns: int) -> Ephemeris:
     values = ephemeris.values.copy()
     values[_ORBIT_WEEK] += shift_ns // WEEK_NS
     return Ephemeris(ephemeris.clock_time_ns + shift_ns, ephemeris.orbit_time_ns + shift_ns, values)
+
+
+def decode_leap_seconds(ionosphere_page: int) -> int:
+    """How far GPS time is ahead of UTC."""
+    return int(_LEAP_SECONDS[0].read(ionosphere_page))
 
 
 def decode_ionosphere(fourth_subframe: int) -> Floats | None:
@@ -199,7 +209,7 @@ def encode(sent_ns: int, ephemeris: Ephemeris, ionosphere: Sequence[float], leap
     if number == 1:
         content += [
             (_WEEK, sent_ns // WEEK_NS),
-            (_URA, np.abs(_ACCURACIES_M - values[ACCURACY]).argmin()),
+            (_URA, np.abs(ACCURACIES_M - values[ACCURACY]).argmin()),
             (_ISSUE_HIGH, values[_CLOCK_ISSUE] - values[_CLOCK_ISSUE] % _ISSUE_HIGH.unit),
             (_CLOCK_TIME, ephemeris.clock_time_ns % WEEK_NS // SECOND_NS),
         ]

@@ -9,7 +9,7 @@ from unspoof.arrays import Floats, Ints, kernel
 from unspoof.formats.binary import causes, rows
 from unspoof.formats.binary.causes import SkipError
 from unspoof.formats.binary.frames import UBX
-from unspoof.formats.binary.state import MAX_WEEK, State
+from unspoof.formats.binary.state import State
 from unspoof.gnss.signals import (
     BEIDOU,
     CARRIER_HZ,
@@ -25,7 +25,6 @@ from unspoof.gnss.signals import (
     is_beidou_geostationary,
     signal_id,
 )
-from unspoof.gnss.time import SECOND_NS, WEEK_NS
 from unspoof.observations import HALF_CYCLE, SLIP
 
 RAW, RAWX = UBX + 0x0210, UBX + 0x0215
@@ -73,6 +72,7 @@ _RAWX_ROW = np.dtype(
     ]
 )  # fmt: skip
 _RANGE_VALID, _PHASE_VALID, _HALF_RESOLVED, _HALF_SUBTRACTED = 1, 2, 4, 8
+_LEAP_KNOWN = 1
 _LONGEST_LOCK_MS = 64_500
 _RAW_HEAD = struct.Struct("<ihBx")
 _RAW_ROW = np.dtype(
@@ -88,13 +88,11 @@ def read_rawx(state: State, _: int, payload: bytes) -> None:
     week_s, week, leap_seconds, count, status = _RAWX_HEAD.unpack_from(payload)
     if len(payload) != _RAWX_HEAD.size + count * _RAWX_ROW.itemsize:
         raise SkipError(causes.LENGTH)
-    if _is_dated(week, week_s, count):
-        if status & 1:
-            state.leap_seconds = leap_seconds
-        out = np.zeros((count, rows.COLUMNS))
-        given = np.frombuffer(payload, _RAWX_ROW, count, _RAWX_HEAD.size)
-        _rawx_rows(given, SATELLITES, state.channels, out)
-        state.add_native(week, round(week_s * SECOND_NS), out)
+    if status & _LEAP_KNOWN:
+        state.leap_seconds = leap_seconds
+    out = np.zeros((count, rows.COLUMNS))
+    _rawx_rows(np.frombuffer(payload, _RAWX_ROW, count, _RAWX_HEAD.size), SATELLITES, state.channels, out)
+    state.add_native(week, week_s, out)
 
 
 def read_raw(state: State, _: int, payload: bytes) -> None:
@@ -102,25 +100,16 @@ def read_raw(state: State, _: int, payload: bytes) -> None:
     week_ms, week, count = _RAW_HEAD.unpack_from(payload)
     if len(payload) != _RAW_HEAD.size + count * _RAW_ROW.itemsize:
         raise SkipError(causes.LENGTH)
-    if _is_dated(week, week_ms / 1000, count):
-        given = np.frombuffer(payload, _RAW_ROW, count, _RAW_HEAD.size)
-        out = np.zeros((count, rows.COLUMNS))
-        out[:, rows.SATELLITE] = satellite = SATELLITES[:2, given["number"]].sum(axis=0)
-        out[satellite > 0, rows.SIGNAL] = signal_id("1C")
-        with np.errstate(invalid="ignore"):
-            for column, name in enumerate(("range_m", "phase", "doppler", "cn0"), rows.PSEUDORANGE_M):
-                out[:, column] = np.where(given[name] == 0, np.nan, given[name])
-        out[:, rows.CARRIER], out[:, rows.FLAGS] = CARRIER_HZ[GPS, 1], given["flags"] & (SLIP | HALF_CYCLE)
-        out[:, rows.LOCKED_UNDER_MS] = np.inf
-        state.add_native(week, week_ms * 1_000_000, out)
-
-
-def _is_dated(week: int, week_s: float, count: int) -> bool:
-    """Until its first fix a receiver counts from week 0, mostly with no measurement to lose."""
-    dated = 0 < week < MAX_WEEK and -1 < week_s < WEEK_NS // SECOND_NS + 1
-    if count and not dated:
-        raise SkipError(causes.NO_TIME)
-    return dated
+    given = np.frombuffer(payload, _RAW_ROW, count, _RAW_HEAD.size)
+    out = np.zeros((count, rows.COLUMNS))
+    out[:, rows.SATELLITE] = satellite = SATELLITES[:2, given["number"]].sum(axis=0)
+    out[satellite > 0, rows.SIGNAL] = signal_id("1C")
+    with np.errstate(invalid="ignore"):
+        for column, name in enumerate(("range_m", "phase", "doppler", "cn0"), rows.PSEUDORANGE_M):
+            out[:, column] = np.where(given[name] == 0, np.nan, given[name])
+    out[:, rows.CARRIER], out[:, rows.FLAGS] = CARRIER_HZ[GPS, 1], given["flags"] & (SLIP | HALF_CYCLE)
+    out[:, rows.LOCKED_UNDER_MS] = np.inf
+    state.add_native(week, week_ms / 1000, out)
 
 
 @kernel
