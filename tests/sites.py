@@ -10,9 +10,10 @@ from recordings import recording
 from unspoof.engine.published import assess_published
 from unspoof.engine.site import Antenna, assess
 from unspoof.errors import InputError
-from unspoof.formats.files import Kind, identify
+from unspoof.formats.files import format_of
 from unspoof.formats.receiver_files import read_receiver
 from unspoof.formats.rinex_navigation import read_navigation
+from unspoof.formats.signatures import Format
 from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S
 from unspoof.gnss.time import SECOND_NS
 from unspoof.method import completed
@@ -26,14 +27,15 @@ from unspoof.verdicts import Solution
 
 
 def files(name):
-    """A recording's observation files and navigation files."""
-    found = {Kind.OBSERVATIONS: [], Kind.NAVIGATION: []}
+    """A recording's RINEX observation files and navigation files."""
+    found = {own: [] for own in Format}
     for path in sorted(recording(name).iterdir()):
         try:
-            found[identify(path)].append(path)
+            found[format_of(path)].append(path)
         except InputError:
             continue
-    return [path for path in found[Kind.OBSERVATIONS] if "_02H_" not in path.name], found[Kind.NAVIGATION]
+    observed = [path for path in found[Format.RINEX_OBSERVATIONS] if "_02H_" not in path.name]
+    return observed, found[Format.RINEX_NAVIGATION]
 
 
 @cache
@@ -73,9 +75,7 @@ def run(tables, navigation, antennas=None, cut=lambda table: [table], method=Non
     antennas = antennas or [Antenna(str(number)) for number in range(len(tables))]
     streams = [cut(table) for table in tables]
     if method:
-        blocks = list(
-            assess_published(streams, [own.name for own in antennas], navigation, completed(method), print)
-        )
+        blocks = list(assess_published(streams, antennas, navigation, completed(method), print))
     else:
         blocks = list(assess(streams, antennas, navigation))
     epochs, signals, positions = [], [], []

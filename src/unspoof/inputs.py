@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from unspoof.errors import InputError, Warn
-from unspoof.formats.files import Kind, identify
+from unspoof.formats.files import Kind, format_of
+from unspoof.formats.readers import survey
 from unspoof.formats.samples import Sampling
 from unspoof.formats.sigmf import DATA, metadata_of
+from unspoof.formats.signatures import Format
 from unspoof.names import NAME_RULE, default_names, is_name
 from unspoof.site import Site
 
@@ -33,6 +35,8 @@ class Receiver:
     moving: bool = False
     sampling: Sampling | None = None
     """Given if its one file is a recording of samples."""
+    date_ns: int | None = None
+    """Near its start, for RTCM, which does not tell its week."""
 
 
 @dataclass(frozen=True)
@@ -41,13 +45,18 @@ class Inputs:
 
     receivers: tuple[Receiver, ...]
     navigation: tuple[Path, ...]
+    logs: tuple[Path, ...] = ()
+    """The receivers' own logs among all the files. They may hold ephemerides."""
 
 
 @dataclass(frozen=True)
-class _Input:
+class Source:
+    """The usable files of one input, by what they hold."""
+
     source: Path
     observations: tuple[Path, ...]
     navigation: tuple[Path, ...]
+    logs: tuple[Path, ...] = ()
     is_samples: bool = False
 
 
@@ -56,29 +65,32 @@ def as_arguments(paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]
     return [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
 
 
-def resolve_inputs(arguments: Sequence[str], site: Site, site_file: Path | None, warn: Warn) -> Inputs:
+def resolve_inputs(
+    arguments: Sequence[str], site: Site, site_file: Path | None, warn: Warn, date_ns: int | None = None
+) -> Inputs:
     """Each argument is a file, folder or pattern, with or without `NAME=` before it."""
-    named: dict[str, _Input] = {}
-    unnamed: list[_Input] = []
+    named: dict[str, Source] = {}
+    unnamed: list[Source] = []
     for argument in arguments:
         name, source = _split(argument)
         if name is None:
-            unnamed.append(_find(source, Path(), warn))
+            unnamed.append(find_source(source, Path(), warn, date_ns))
         elif name.casefold() in map(str.casefold, named):
             raise InputError(
                 f"{name}: two inputs have this name. Rename one, or give a receiver's files as one folder "
                 "or quoted pattern."
             )
         else:
-            named[name] = _find(source, Path(), warn, _sampling(name, site) is not None)
+            named[name] = find_source(source, Path(), warn, date_ns, _sampling(name, site) is not None)
     observing = [found for found in unnamed if found.observations]
     named |= zip(default_names([found.source for found in observing], named), observing, strict=True)
     if site_file is not None:
-        named |= _from_site(site, site_file, named, warn)
-    receivers = tuple(_receiver(name, named[name], site) for name in sorted(named))
+        named |= _from_site(site, site_file, named, warn, date_ns)
+    receivers = tuple(_receiver(name, named[name], site, date_ns) for name in sorted(named))
     _refuse_unusable(receivers)
     navigation = {path for found in [*named.values(), *unnamed] for path in found.navigation}
-    return Inputs(receivers, tuple(sorted(navigation)))
+    logs = {path for found in [*named.values(), *unnamed] for path in found.logs}
+    return Inputs(receivers, tuple(sorted(navigation)), tuple(sorted(logs)))
 
 
 def resolve_navigation(arguments: Sequence[str]) -> tuple[Path, ...]:
@@ -107,7 +119,7 @@ def _expand(source: str, folder: Path) -> list[Path]:
     """What a file, folder or pattern holds. Relative ones start from `folder`."""
     if stream := _STREAM.search(source):
         raise InputError(
-            f"{stream[1]}://...: this is a stream, and only files are read. Record it to RINEX first."
+            f"{stream[1]}://...: this is a stream, and only files are read. Record it to a file first."
         )
     if not source or "\0" in source:
         raise InputError("An input's path is blank or not valid. Give a file, a folder or a quoted pattern.")
@@ -127,7 +139,10 @@ def _expand(source: str, folder: Path) -> list[Path]:
     return entries
 
 
-def _find(source: str, folder: Path, warn: Warn, is_samples: bool = False) -> _Input:
+def find_source(
+    source: str, folder: Path, warn: Warn, date_ns: int | None, is_samples: bool = False
+) -> Source:
+    """A file, folder or pattern. Of several files, any that cannot be used are skipped with a warning."""
     paths = _expand(source, folder)
     if is_samples or any(metadata_of(path) or path.suffix.lower() == DATA for path in paths):
         return _recording(folder / source, paths)
@@ -135,7 +150,7 @@ def _find(source: str, folder: Path, warn: Warn, is_samples: bool = False) -> _I
     faults = []
     for path in paths:
         try:
-            kinds[path] = _identify(path)
+            kinds[path] = _identify(path, date_ns)
         except InputError as error:
             if len(paths) == 1:
                 raise
@@ -143,21 +158,23 @@ def _find(source: str, folder: Path, warn: Warn, is_samples: bool = False) -> _I
             warn(f"{path}: skipped: {str(error).removeprefix(f'{path}: ')}")
     if not kinds:
         raise InputError(f"{folder / source}: none of its {len(paths)} files can be used. {faults[0]}")
-    return _Input(
+    logs = tuple(path for path in kinds if format_of(path) is Format.BINARY)
+    return Source(
         folder / source,
         observations=tuple(path for path in kinds if kinds[path] is Kind.OBSERVATIONS),
-        navigation=tuple(path for path in kinds if kinds[path] is Kind.NAVIGATION),
+        navigation=tuple(path for path in kinds if kinds[path] is Kind.NAVIGATION and path not in logs),
+        logs=logs,
     )
 
 
-def _recording(source: Path, paths: Sequence[Path]) -> _Input:
+def _recording(source: Path, paths: Sequence[Path]) -> Source:
     recordings = {metadata_of(path) or path for path in paths}
     if len(recordings) > 1:
         raise InputError(
             f"{source}: holds samples among other files or recordings. "
             "Give each receiver's one recording as an input of its own."
         )
-    return _Input(source, tuple(recordings), (), is_samples=True)
+    return Source(source, tuple(recordings), (), is_samples=True)
 
 
 def _sampling(name: str, site: Site) -> Sampling | None:
@@ -165,17 +182,19 @@ def _sampling(name: str, site: Site) -> Sampling | None:
     return None if given is None else Sampling(**given.model_dump())
 
 
-def _identify(path: Path) -> Kind:
+def _identify(path: Path, date_ns: int | None) -> Kind:
     if path.is_dir():
         raise InputError(
             f"{path}: folders within a folder are not read. A quoted pattern with ** reaches them."
         )
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: this is a pipe or a device. Save its data to a file first.")
-    return identify(path)
+    return survey(path, date_ns)
 
 
-def _from_site(site: Site, site_file: Path, given: dict[str, _Input], warn: Warn) -> dict[str, _Input]:
+def _from_site(
+    site: Site, site_file: Path, given: dict[str, Source], warn: Warn, date_ns: int | None
+) -> dict[str, Source]:
     """The receivers of the site file that no input replaces."""
     listed = [receiver.name for receiver in site.receiver]
     for name in given:
@@ -198,13 +217,15 @@ def _from_site(site: Site, site_file: Path, given: dict[str, _Input], warn: Warn
         if stream := _STREAM.search(receiver.source):
             raise InputError(f"{place} has a {stream[1]}:// source, and check reads only files. {remedy}")
         try:
-            found[receiver.name] = _find(receiver.source, site_file.parent, warn, bool(receiver.samples))
+            found[receiver.name] = find_source(
+                receiver.source, site_file.parent, warn, date_ns, bool(receiver.samples)
+            )
         except InputError as error:
             raise InputError(f"{place}, source: {error}") from error
     return found
 
 
-def _receiver(name: str, found: _Input, site: Site) -> Receiver:
+def _receiver(name: str, found: Source, site: Site, date_ns: int | None) -> Receiver:
     if not found.observations:
         raise InputError(f"{found.source}: holds only navigation data. Give {name} its observation files.")
     antenna = next((listed.antenna_name for listed in site.receiver if listed.name == name), name)
@@ -217,13 +238,14 @@ def _receiver(name: str, found: _Input, site: Site) -> Receiver:
         (position[0], position[1], position[2]) if position else None,
         any(listed.moving for listed in sharing),
         (_sampling(name, site) or Sampling()) if found.is_samples else None,
+        date_ns,
     )
 
 
 def _refuse_unusable(receivers: Sequence[Receiver]) -> None:
     if not receivers:
         raise InputError(
-            "No observations were given. Give each receiver's RINEX observation file as an input."
+            "No observations were given. Give each receiver's log or RINEX observation file as an input."
         )
     if len(receivers) > MAX_RECEIVERS:
         raise InputError(

@@ -16,7 +16,10 @@ NAME_RULE = (
 _NAME = re.compile(r"[^\W_]([\w .+-]*[^\W_])?")
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
 _COMPRESSION = re.compile(r"(\.(gz|z|zip|bz2))+$", re.IGNORECASE)
-_FORMAT = re.compile(r"(\.(rnx|crx|obs|rinex|txt|sigmf(-meta|-data)?|(\d\d)?[od]))+$", re.IGNORECASE)
+_FORMAT = re.compile(
+    r"(\.(rnx|crx|obs|rinex|txt|ubx|rtcm3?|sbf|log|csv|parquet|sigmf(-meta|-data)?|(\d\d)?[od]))+$",
+    re.IGNORECASE,
+)
 _WILDCARD = re.compile(r"[*?]|\[[^]]*]")
 _MAX_FOLDERS_IN_NAME = 4
 

@@ -71,7 +71,7 @@ def test_joined_streams_and_padding(tmp_path, name):
     assert unpacked(tmp_path, data) == (TEXT, [])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_byte_order_marks(tmp_path, encoding):
     assert unpacked(tmp_path, TEXT.decode().encode(encoding)) == (TEXT, [])
 
@@ -172,6 +172,10 @@ REFUSED = {
     "is empty": b"",
     "cut at its start": packed("gz")[:12],
     "HTML page": b"\n<!DOCTYPE html>\n<title>Earthdata Login</title>",
+    "XML document": b'<?xml version="1.0"?>\n<gpx><trk><name>time_gps</name></trk></gpx>',
+    "NMEA, which holds no ranges": b"$GNGGA,120000.00,,,,,0,00,99.99,,,,,,*7B\r\n" * 50,
+    "SP3": b"#dP2024  3  1  0  0  0.00000000      96 ORBIT IGS20 HLM  IGS\n",
+    "source table": b"SOURCETABLE 200 OK\r\n",
     "meteorological": first_line("     3.04           METEOROLOGICAL DATA"),
     "clock": first_line("     3.00           C                   G"),
     "CR alone": TEXT.replace(b"\n", b"\r"),
@@ -190,19 +194,12 @@ def test_other_files_are_refused_with_the_cause(tmp_path, cause):
 
 
 @pytest.mark.parametrize(
-    ("pattern", "cause"),
-    [
-        ("fmt-ubx/*.ubx*", "UBX"),
-        ("fmt-rtcm/*.rtcm*", "RTCM"),
-        ("fmt-sbf/*", "SBF"),
-        ("fmt-android/*.txt*", "Android"),
-    ],
+    "start", [b"<html lang=en>", b'<?xml version="1.0"?>\n<!DOCTYPE html>', b"<!-- x -->\n<HTML>"]
 )
-def test_receivers_own_logs_point_to_a_converter(pattern, cause):
-    folder, glob = pattern.split("/")
-    for path in recording(folder).glob(glob):
-        with pytest.raises(InputError, match=f"{cause}.*convbin"):
-            identify(path)
+def test_a_web_page_is_told_from_xml(tmp_path, start):
+    (path := tmp_path / "a.rnx").write_bytes(start)
+    with pytest.raises(InputError, match="HTML page"):
+        identify(path)
 
 
 def test_a_missing_file_and_a_folder(tmp_path):

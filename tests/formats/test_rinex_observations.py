@@ -25,7 +25,8 @@ from rinex_text import (
 
 from unspoof.errors import InputError
 from unspoof.formats import files, rinex_observations
-from unspoof.formats.files import Kind, identify
+from unspoof.formats.files import format_of
+from unspoof.formats.signatures import Format
 from unspoof.gnss.signals import satellite_id, signal_id
 from unspoof.gnss.time import GPS_EPOCH_UNIX_NS, SECOND_NS, from_datetime
 from unspoof.observations import HALF_CYCLE, MAX_TRACKS, SLIP
@@ -393,7 +394,7 @@ def test_damage_has_the_same_result_however_the_file_is_cut_into_chunks(tmp_path
 
 def is_observations(path):
     try:
-        return identify(path) is Kind.OBSERVATIONS
+        return format_of(path) is Format.RINEX_OBSERVATIONS
     except InputError:
         return False
 

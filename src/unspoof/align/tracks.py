@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from unspoof.align.noise import erratic
 from unspoof.arrays import Bools, Floats, Ints, kernel
 from unspoof.gnss.signals import SATELLITE_IDS, SIGNAL_IDS, SPEED_OF_LIGHT_M_S
 from unspoof.memory import Memory, Records
@@ -91,7 +92,8 @@ class Tracks:
 
     def recently_disturbed(self, time_ns: Ints, within_ns: int) -> Bools:
         """The epochs in which enough satellites for a source have lately jumped or doubled."""
-        return self.satellites_per_epoch(self.disturbed_ns > time_ns[self.epoch] - within_ns) >= 4
+        recent = self.disturbed_ns > time_ns[self.epoch] - within_ns
+        return self.satellites_per_epoch(recent & ~erratic(self.observations)) >= 4
 
     def channel_in_epoch(self) -> Ints:
         """A sorted number that the tracks of one satellite and signal share within an epoch."""
@@ -120,7 +122,7 @@ class Tracker:
         wavelength_m = SPEED_OF_LIGHT_M_S / observations.carrier_hz
         samples = np.empty(len(observations), _SAMPLE)
         samples["code_m"] = observations.pseudorange_m
-        samples["phase_m"] = observations.phase_cycles * wavelength_m
+        samples["phase_m"] = observations.sound_phase_cycles() * wavelength_m
         samples["doppler_m_s"] = -observations.doppler_hz * wavelength_m
         samples["channel"] = self._tracks.find(channel_key)
         samples["slipped"] = observations.lock & SLIP
@@ -267,7 +269,7 @@ def _common_step(misses_m: Floats, step_s: float) -> tuple[float, float]:
         return step_m, common_m - step_m
     steady = 0
     for miss_m in misses_m:
-        steady += abs(miss_m) <= _gate_m(step_s)
+        steady += abs(miss_m) <= min(_gate_m(step_s), abs(miss_m - common_m))
     # If some tracks run on undisturbed then the others jumped, however many they are, and not the clock.
     return (0.0 if 5 * steady > len(misses_m) else common_m), 0.0
 

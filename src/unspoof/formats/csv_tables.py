@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -77,8 +78,8 @@ class Table:
 def read_table(path: Path, required: Sequence[str]) -> Table:
     """The header is the first line with all the required columns. Empty rows and `#` lines are skipped."""
     lines = read_text(path, MAX_BYTES, "CSV").split("\n")
+    first, separator, names = find_header(path, lines, required)
     try:
-        first, separator, names = _header(path, lines, required)
         rows = list(_rows(path, lines, first + 1, separator, names))
     except csv.Error as error:
         raise InputError(f"{path}: is not CSV ({error}). Save it as CSV text.") from None
@@ -89,14 +90,21 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
     return Table(path, columns, list(numbers), separator != ",")
 
 
-def _header(path: Path, lines: Sequence[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+def column_name(text: str) -> str:
+    """In lower case, with underscores between its words."""
+    return re.sub(r"[\s-]+", "_", text.strip().lower())
+
+
+def find_header(path: Path, lines: Sequence[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+    """The index of the first line with all the required columns, its separator, and its columns' names."""
     fewest = list(required)
     for number, line in enumerate(lines[:MAX_TITLE_LINES]):
         for separator in _SEPARATORS:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            names = [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in cells]
+            names = list(map(column_name, cells_of(line, separator)))
             lacking = [name for name in required if name not in names]
-            if twice := [name for name in names if name and names.count(name) > 1 and not lacking]:
+            if twice := [
+                name for name, count in Counter(names).items() if name and count > 1 and not lacking
+            ]:
                 raise InputError(
                     f"{path}: line {number + 1}: the column {twice[0]} is there twice. Keep one."
                 )
@@ -106,6 +114,14 @@ def _header(path: Path, lines: Sequence[str], required: Sequence[str]) -> tuple[
     raise InputError(
         f"{path}: has no column {', '.join(fewest)}. Begin it with the header {','.join(required)}."
     )
+
+
+def cells_of(line: str, separator: str) -> list[str]:
+    """Of one line, without their quotes."""
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True)) or [""]
+    except csv.Error:
+        return line.split(separator)
 
 
 def _rows(

@@ -12,6 +12,7 @@ from typing import IO
 from unspoof.errors import InputError, Warn
 from unspoof.formats import compression
 from unspoof.formats.compression import Pieces
+from unspoof.formats.signatures import HATANAKA, Format, recognise, why_foreign
 
 CHUNK_BYTES = 2 << 20
 """The least in a chunk but the last."""
@@ -23,9 +24,11 @@ MAX_LAYERS = 4
 """Of compression, one inside another."""
 MAX_WHOLE_BYTES = 1 << 30
 """For content that has to be held in memory; a day's navigation file has about 10 MB."""
+MAX_PREAMBLE_BYTES = 1 << 20
+"""Of NMEA or noise before the first messages of a receiver's log."""
 
 _READ_BYTES = 1 << 16
-_HEAD_BYTES = 4096
+_HEAD_BYTES = 1 << 14
 """Enough to tell formats apart, even a receiver's log that starts in the middle of a message."""
 _LAYERS = {
     compression.GZIP: compression.gunzip,
@@ -33,33 +36,13 @@ _LAYERS = {
     compression.COMPRESS: compression.uncompress,
     compression.ZIP: compression.unzip_pieces,
 }
-_HATANAKA = re.compile(rb"[^\n]*CRINEX VERS")
-_FIRST_LINE = re.compile(rb"\s*\d[\d.]* +([^\r\n]*)RINEX VERSION[^\r\n]*\r*(?:\n|\Z)")
-
-_CONVERT = "which is not read yet. Convert it to RINEX, for example with RTKLIB's convbin"
-_OTHER_FORMATS = (
-    (rb"\A\s*\Z", "the file is empty. Copy or download it again"),
-    (rb"(?i)\A\s*<[!?a-z]", "this is an HTML page, perhaps a login form. Log in and download the file again"),
-    (rb"\A[^\n]*METEO", "this is a RINEX meteorological file. Give the observation file instead"),
-    (rb"\A *[\d.]+ +C.*RINEX VERSION", "this is a RINEX clock file. Give the observation file instead"),
-    (rb"\A.*RINEX VERSION / TYPE *\r[^\r\n]", "its lines end in CR alone. Save it with LF or CRLF line ends"),
-    (rb"\A.*RINEX VERSION", "line 1 gives no RINEX version and type that can be read. Fetch the file again"),
-    (rb"(?s)\A.{257}ustar", "this is a tar archive. Unpack it and give the files or their folder"),
-    (rb"\A(?:\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd)", "xz, 7z, RAR and zstd are not read. Unpack it"),
-    (
-        rb"(?m)^(?:# ?)?Raw,",
-        "this is an Android GnssLogger log, which is not read yet. Turn on the app's RINEX logging, "
-        "or use a converter for it (RTKLIB's convbin takes only receivers' own logs)",
-    ),
-    (rb"\xb5\x62[\x01\x02\x05\x06\x0a\x0d]", f"this looks like a u-blox UBX log, {_CONVERT}"),
-    (rb"(?s)\$@.{5}[\x00-\x0f].*\$@", f"this looks like a Septentrio SBF log, {_CONVERT}"),
-    (rb"(?s)\xd3[\x00-\x03].[\x3e-\x47\xfa-\xff]", f"this looks like an RTCM 3 stream, {_CONVERT}"),
-)  # fmt: skip
-_UNKNOWN = (
-    "line 1 does not begin a RINEX observation or navigation file. "
-    "If it is a receiver's own log, convert it, for example with RTKLIB's convbin. "
-    "If it holds raw samples, describe them in a site file, or run unspoof receive on it first"
-)
+_WIDE_TEXTS = {
+    "utf-32-le": rb"(?:\xff\xfe\0\0)?(?:[\t-~]\0\0\0){4}",
+    "utf-32-be": rb"(?:\0\0\xfe\xff)?(?:\0\0\0[\t-~]){4}",
+    "utf-16-le": rb"\xff\xfe(?:.{2}){0,3}(?:[\t-~]\0){2}|(?:[\t-~]\0){8}",
+    "utf-16-be": rb"\xfe\xff(?:.{2}){0,3}(?:\0[\t-~]){2}|(?:\0[\t-~]){8}",
+}
+"""How each begins. A mark alone does not tell, since a log that starts within a message may begin so too."""
 
 
 class Kind(Enum):
@@ -71,18 +54,17 @@ class Kind(Enum):
 
 def identify(path: Path) -> Kind:
     """What a file holds, from its first bytes, or an error that says why it cannot be used."""
+    return Kind.NAVIGATION if format_of(path) is Format.RINEX_NAVIGATION else Kind.OBSERVATIONS
+
+
+def format_of(path: Path) -> Format:
+    """Likewise."""
     with _opened(path) as (_, pieces):
-        head = _head(pieces)[0]
-    if _HATANAKA.match(head):
-        return Kind.OBSERVATIONS
-    if first := _FIRST_LINE.match(head):
-        words = first[1].upper()
-        if words.startswith(b"O"):
-            return Kind.OBSERVATIONS
-        if words.startswith(b"N") or b"NAV" in words:
-            return Kind.NAVIGATION
-    cause = next((cause for look, cause in _OTHER_FORMATS if re.search(look, head[:_HEAD_BYTES])), _UNKNOWN)
-    raise InputError(f"{path}: {cause}.")
+        for size in (_HEAD_BYTES, MAX_PREAMBLE_BYTES):
+            head, pieces = _head(pieces, size)
+            if found := recognise(head[:size]):
+                return found
+    raise InputError(f"{path}: {why_foreign(head)}.")
 
 
 def read_chunks(path: Path, warn: Warn, progress: Callable[[int], None] | None = None) -> Pieces:
@@ -93,7 +75,7 @@ def read_chunks(path: Path, warn: Warn, progress: Callable[[int], None] | None =
     report, told = progress or (lambda _: None), 0
     with _opened(path) as (file, pieces), ExitStack() as stack:
         head, pieces = _head(pieces)
-        if _HATANAKA.match(head):
+        if HATANAKA.match(head):
             expanded = compression.expand_hatanaka(pieces, lambda text: warn(f"{path}: {text}"))
             pieces = _limited(path, file, stack.enter_context(closing(expanded)))
         chunk = bytearray()
@@ -158,11 +140,11 @@ def _unpacked(path: Path, file: IO[bytes], stack: ExitStack) -> Iterator[bytes]:
     raise InputError(f"{path}: is compressed more than {MAX_LAYERS} times over. Unpack it.")
 
 
-def _head(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """At least the first `_HEAD_BYTES`, if there are so many, and all the pieces again."""
+def _head(pieces: Iterator[bytes], size: int = _HEAD_BYTES) -> tuple[bytes, Iterator[bytes]]:
+    """At least the first `size` bytes, if there are so many, and all the pieces again."""
     head, cut = b"", True
     with suppress(EOFError):
-        while len(head) < _HEAD_BYTES and (piece := next(pieces, b"")):
+        while len(head) < size and (piece := next(pieces, b"")):
             head += piece
         cut = False
 
@@ -179,20 +161,24 @@ def _limited(path: Path, file: IO[bytes], pieces: Iterator[bytes]) -> Iterator[b
     total = 0
     for piece in pieces:
         total += len(piece)
-        if total > FREE_EXPANSION_BYTES and total > MAX_EXPANSION * file.tell():
-            raise InputError(
-                f"{path}: expands more than {MAX_EXPANSION} times, which RINEX does not. "
-                "If you trust the file, unpack it yourself."
-            )
+        refuse_expansion(path, total, file.tell())
         yield piece
+
+
+def refuse_expansion(path: Path, content_bytes: int, stored_bytes: int) -> None:
+    """If so little on disk makes so much."""
+    if content_bytes > FREE_EXPANSION_BYTES and content_bytes > MAX_EXPANSION * stored_bytes:
+        raise InputError(
+            f"{path}: expands more than {MAX_EXPANSION} times, which measurements do not. "
+            "If you trust the file, unpack it yourself."
+        )
 
 
 def _without_mark(head: bytes, pieces: Iterator[bytes]) -> Iterator[bytes]:
     """Windows editors add a byte-order mark, and PowerShell redirects text to UTF-16."""
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        yield from (
-            text.encode("ascii", "replace") for text in codecs.iterdecode(pieces, "utf-16", "replace")
-        )
+    if wide := next((name for name, look in _WIDE_TEXTS.items() if re.match(look, head, re.DOTALL)), None):
+        for text in codecs.iterdecode(pieces, wide, "replace"):
+            yield from filter(None, [text.replace("\ufeff", "").encode("ascii", "replace")])
     else:
         yield next(pieces).removeprefix(codecs.BOM_UTF8)
         yield from pieces

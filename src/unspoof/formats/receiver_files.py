@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from unspoof.errors import InputError, Warn
-from unspoof.formats.files import Kind, identify
+from unspoof.formats.logs import Hints
+from unspoof.formats.readers import read_file
 from unspoof.formats.repeats import sift
-from unspoof.formats.rinex_observations import read_observations
 from unspoof.gnss.time import to_iso
 from unspoof.observations import Observations
 
@@ -35,18 +35,18 @@ class _OpenFile:
 
 
 def read_receiver(
-    paths: Sequence[Path], warn: Warn, progress: Callable[[int], None] | None = None
+    paths: Sequence[Path],
+    warn: Warn,
+    progress: Callable[[int], None] | None = None,
+    hints: Hints | None = None,
 ) -> Iterator[Observations]:
     """One receiver's files, given in any order, as non-empty blocks of whole epochs in order of time.
 
     Overlapping files are merged. Where two hold one signal at one time, the file that starts first is used.
     `progress` is told of each further number of bytes read from the disk.
     """
-    for path in paths:
-        if identify(path) is not Kind.OBSERVATIONS:
-            raise InputError(f"{path}: holds ephemerides, not observations. Give it as a navigation file.")
     parts: list[Observations] = []
-    for part in _merged(paths, warn, progress):
+    for part in _merged(paths, warn, progress, hints):
         parts.append(part)
         if sum(map(len, parts)) >= BLOCK_ROWS:
             yield Observations.concatenate(parts)
@@ -56,16 +56,16 @@ def read_receiver(
 
 
 def _merged(
-    paths: Sequence[Path], warn: Warn, progress: Callable[[int], None] | None
+    paths: Sequence[Path], warn: Warn, progress: Callable[[int], None] | None, hints: Hints | None
 ) -> Iterator[Observations]:
     """A file is opened when the others reach its first epoch, so only overlapping ones are open together."""
-    waiting = deque(sorted((_first_time_ns(path) if len(paths) > 1 else 0, path) for path in paths))
+    waiting = deque(sorted((_first_time_ns(path, hints) if len(paths) > 1 else 0, path) for path in paths))
     files: list[_OpenFile] = []
     while waiting or files:
         horizon_ns = min((int(file.block.time_ns[-1]) for file in files), default=None)
         if horizon_ns is None or (waiting and waiting[0][0] <= horizon_ns):
             path = waiting.popleft()[1]
-            blocks = read_observations(path, warn, progress)
+            blocks = read_file(path, warn, progress, hints)
             if block := next(blocks, None):
                 files.append(_OpenFile(path, blocks, block))
             else:
@@ -108,5 +108,5 @@ def _refuse_two_receivers(files: list[_OpenFile], parts: list[Observations]) -> 
             )
 
 
-def _first_time_ns(path: Path) -> int:
-    return next((int(block.time_ns[0]) for block in read_observations(path, lambda _: None)), 0)
+def _first_time_ns(path: Path, hints: Hints | None) -> int:
+    return next((int(block.time_ns[0]) for block in read_file(path, lambda _: None, None, hints)), 0)

@@ -30,6 +30,14 @@ _SLOTS = "GLONASS SLOT / FRQ #"
 _FIRST_TIME = "TIME OF FIRST OBS"
 _LABELS = (_VERSION, _TYPES_V2, _TYPES_V3, _SCALE, _WAVELENGTH, _SLOTS, _FIRST_TIME)
 
+PHONE_COMMENT = "Measured by a smartphone: the phase may be unsound."
+_PHONE = re.compile(
+    r"(?:gnss ?logger|rinex ?logger|gnsstorinex|csv2rinex|rinex ?on\b|android|smartphone|xiaomi|redmi|samsung"
+    r"|huawei|oneplus|\bpixel\b).*(?:PGM / RUN BY|REC # / TYPE)|" + PHONE_COMMENT,
+    re.IGNORECASE,
+)
+"""The apps, converters and makes that write phones' measurements, where a program or a receiver is named."""
+
 _UTC_NAMES, _BEIDOU_NAMES, _GPS_NAMES = ("GLO", "UTC"), ("BDT", "BDS"), ("GPS", "GAL", "QZS", "IRN")
 _GLONASS_CHANNELS = range(-7, 14)
 _NOT_MEASUREMENTS = "XI"
@@ -69,6 +77,7 @@ class Header:
 
     version: float = 0.0
     glonass_channel: Floats = field(default_factory=lambda: np.full(PER_SYSTEM, np.nan))
+    is_phone: bool = False
     _time_system: str = "GPS"
     _types: dict[str, list[str]] = field(default_factory=dict)
     """By system letter; RINEX 2 has one list, under a blank."""
@@ -83,6 +92,7 @@ class Header:
 
     def read_line(self, line: str) -> None:
         """Take in one header line. Raises ValueError with the cause if it is malformed."""
+        self.is_phone |= bool(_PHONE.search(line[: 2 * LABEL_COLUMN]))
         label = label_of(line)
         if label is None:
             return

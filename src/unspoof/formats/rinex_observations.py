@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from unspoof.arrays import Bools, Ints
+from unspoof.arrays import Ints
 from unspoof.errors import InputError, Warn
 from unspoof.formats.fields import line_bounds
 from unspoof.formats.files import read_chunks
+from unspoof.formats.notes import Notes
+from unspoof.formats.ordering import NO_TIME, OUT_OF_ORDER, TimeOrder
 from unspoof.formats.rinex_epochs import (
     CUT_OFF,
     FIELDS_PER_LINE_V2,
@@ -35,7 +37,6 @@ _HEADER_END = re.compile(rb"END OF HEADER(?![^\n]*COMMENT)[^\n]*\n")
 _LABEL_PROBES = LABEL_COLUMN + np.array([0, 1, 3, 4])
 """Columns that hold a letter in header lines only, even where the label is a little shifted."""
 _IS_LETTER = np.array([bytes([byte]).isalpha() for byte in range(256)])
-_NO_TIME = -1
 
 
 def read_observations(
@@ -47,17 +48,15 @@ def read_observations(
         for chunk in chunks:
             yield from filter(len, reader.read(chunk))
     yield from filter(len, reader.finish())
-    for text, (count, line) in reader.notes.items():
-        warn(f"{path}: {text} ({f'{count} in all, the first at ' if count > 1 else ''}line {line})")
+    reader.notes.report(path, warn)
 
 
 class _Reader:
     def __init__(self, path: Path) -> None:
-        self.notes: dict[str, tuple[int, int]] = {}
-        """For each kind of fault, its count and its first line."""
+        self.notes = Notes(once=(CUT_OFF, MAYBE_CUT))
         self._path, self._header, self._in_header = path, Header(), True
         self._unread, self._unread_line = b"", 1
-        self._latest_ns = _NO_TIME
+        self._order = TimeOrder()
 
     def read(self, chunk: bytes) -> Iterator[Observations]:
         """The epochs that the chunk completes."""
@@ -98,9 +97,9 @@ class _Reader:
             self._unread += line + b"\n"
         elif at_value and not in_next_field:
             self._unread += line + b"\n"
-            self._note(MAYBE_CUT, number)
+            self.notes.add(MAYBE_CUT, number)
         else:
-            self._note(CUT_OFF, number)
+            self.notes.add(CUT_OFF, number)
 
     def _read_header(self, size: int) -> None:
         lines = self._unread[:size].split(b"\n")[:-1]
@@ -111,7 +110,7 @@ class _Reader:
         if not self._header.layout().widths.any():
             raise self._error(len(lines), "the header lists no observation types")
         if self._header.miscounts_types():
-            self._note(
+            self.notes.add(
                 "the header miscounts its observation types; those listed were used", np.array([len(lines)])
             )
         self._unread, self._unread_line, self._in_header = self._unread[size:], len(lines) + 1, False
@@ -132,17 +131,17 @@ class _Reader:
         for index in np.flatnonzero(labelled).tolist():
             if label_of(lines.line(index).decode("latin-1")):
                 if span := lines[first:index][~labelled[first:index]]:
-                    yield self._decode(span, find_records(span, self._header), _NO_TIME, at_end=False)
+                    yield self._decode(span, find_records(span, self._header), NO_TIME, at_end=False)
                 self._read_header_line(lines.line(index), int(lines.numbers[index]))
                 first = index + 1
         span = lines[first:][~labelled[first:]]
         records = find_records(span, self._header)
-        used, size, next_ns = len(lines), self._unread.rfind(b"\n") + 1, _NO_TIME
+        used, size, next_ns = len(lines), self._unread.rfind(b"\n") + 1, NO_TIME
         if len(records) and not at_end:
             held = _last_epoch(records)
             stop, next_ns = (
                 records.line[held],
-                records.time_ns[held] if records.measured()[held] else _NO_TIME,
+                records.time_ns[held] if records.measured()[held] else NO_TIME,
             )
             used, size = span.numbers[stop] - self._unread_line, span.starts[stop]
             span, records = span[:stop], records[:held]
@@ -151,37 +150,20 @@ class _Reader:
 
     def _decode(self, lines: Lines, records: Records, next_ns: int, at_end: bool) -> Observations:
         heads, measured = lines.numbers[records.line], records.measured()
-        self._note("epochs whose first line cannot be read were left out", heads[records.flag == UNREADABLE])
-        self._note("lists of repaired cycle slips were ignored", heads[records.flag == SLIP_RECORDS])
+        self.notes.add(
+            "epochs whose first line cannot be read were left out", heads[records.flag == UNREADABLE]
+        )
+        self.notes.add("lists of repaired cycle slips were ignored", heads[records.flag == SLIP_RECORDS])
         events = records[~measured & (records.flag != UNREADABLE) & (records.flag != SLIP_RECORDS)]
         outside = [(0, records.line[0] if len(records) else len(lines))]
         for start, stop in [*outside, *zip(events.line + 1, events.stop, strict=True)]:
-            self._note("lines outside any epoch were skipped", lines[start:stop].filled())
+            self.notes.add("lines outside any epoch were skipped", lines[start:stop].filled())
         records = records[measured]
-        ordered = self._in_order(records.time_ns, next_ns)
-        self._note("epochs that are out of order were left out", heads[measured][~ordered])
+        ordered = self._order.advancing(records.time_ns, next_ns)
+        self.notes.add(OUT_OF_ORDER, heads[measured][~ordered])
         records = records[ordered]
-        rows = find_rows(lines, records, self._header, self._note, at_end)
-        return decode(lines, records, rows, self._header, self._note)
-
-    def _in_order(self, time_ns: Ints, next_ns: int) -> Bools:
-        """Which records advance in time. A lone tag that jumps ahead goes, rather than all that follow it."""
-        runs = run_starts(time_ns)
-        if len(time_ns) and (np.diff(time_ns[runs[:-1]], prepend=self._latest_ns, append=next_ns) > 0).all():
-            self._latest_ns = int(time_ns[-1])
-            return np.ones(len(time_ns), np.bool_)
-        tags = time_ns[runs[:-1]].tolist()
-        ordered = np.zeros(len(tags), np.bool_)
-        for index, (tag, following) in enumerate(zip(tags, [*tags[1:], next_ns], strict=False)):
-            if tag > self._latest_ns and not self._latest_ns < following < tag:
-                ordered[index], self._latest_ns = True, tag
-        return np.repeat(ordered, np.diff(runs))
-
-    def _note(self, text: str, numbers: Ints) -> None:
-        if len(numbers):
-            count, first = self.notes.get(text, (0, int(numbers.min())))
-            count = 1 if text in (CUT_OFF, MAYBE_CUT) else count + len(numbers)
-            self.notes[text] = count, min(first, int(numbers.min()))
+        rows = find_rows(lines, records, self._header, self.notes.add, at_end)
+        return decode(lines, records, rows, self._header, self.notes.add)
 
     def _error(self, number: int, cause: str) -> InputError:
         return InputError(f"{self._path}, line {number}: {cause}. Correct the file, or fetch it again.")

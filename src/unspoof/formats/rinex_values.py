@@ -7,7 +7,7 @@ from unspoof.formats.repeats import sift
 from unspoof.formats.rinex_epochs import FIELDS_PER_LINE_V2, POWER_FAILURE, Lines, Note, Records, Rows
 from unspoof.formats.rinex_header import FIELD_WIDTH, KINDS, NAME_WIDTH, NO_SIGNAL, VALUE_WIDTH, Header
 from unspoof.gnss.signals import GPS, PER_BAND, PER_SYSTEM, SATELLITE_IDS, carrier_hz
-from unspoof.observations import HALF_CYCLE, MAX_TRACKS, SLIP, Observations
+from unspoof.observations import HALF_CYCLE, MAX_TRACKS, PHONE, SLIP, Observations
 
 _POINT = VALUE_WIDTH - 4
 """The decimal point's column within a field."""
@@ -73,7 +73,7 @@ def _table(
     )  # fmt: skip
     damaged = np.repeat(rows.line, unreadable)
     note("fields that hold no number of the form F14.3 were skipped", lines.numbers[damaged])
-    row, lock = origin[0, :count], lock[:count]
+    row, lock = origin[0, :count], lock[:count] | np.uint8(PHONE * header.is_phone)
     satellite, signal = rows.satellite.astype(np.int16)[row], origin[1, :count].astype(np.int16)
     if (failed := records.flag == POWER_FAILURE).any():
         lock[failed[rows.record][row]] |= SLIP

@@ -14,7 +14,14 @@ import numpy as np
 
 from unspoof.arrays import Bytes, Floats, Ints, kernel
 from unspoof.formats.atomic import atomic_path
-from unspoof.formats.rinex_header import FIELD_WIDTH, KINDS, LABEL_COLUMN, NAME_WIDTH, VALUE_WIDTH
+from unspoof.formats.rinex_header import (
+    FIELD_WIDTH,
+    KINDS,
+    LABEL_COLUMN,
+    NAME_WIDTH,
+    PHONE_COMMENT,
+    VALUE_WIDTH,
+)
 from unspoof.gnss.signals import (
     CARRIER_HZ,
     CHANNEL_SPACING_HZ,
@@ -29,7 +36,7 @@ from unspoof.gnss.signals import (
     signal_name,
 )
 from unspoof.gnss.time import GPS_EPOCH_UNIX_NS, SECOND_NS, to_datetime
-from unspoof.observations import HALF_CYCLE, MAX_TRACKS, SLIP, Observations
+from unspoof.observations import HALF_CYCLE, MAX_TRACKS, PHONE, SLIP, Observations
 from unspoof.robust import run_starts
 
 _TAG_STEP_NS = 100
@@ -55,7 +62,12 @@ class RinexWriter:
     written stay valid, and the bytes do not depend on how the observations were cut into blocks.
     """
 
-    def __init__(self, path: Path, marker: str, comments: Sequence[str] = ()) -> None:
+    def __init__(
+        self, path: Path, marker: str, comments: Sequence[str] = (), position_m: Sequence[float] = (0, 0, 0)
+    ) -> None:
+        self.too_wide = 0
+        """How many values were left blank, because their field cannot hold them."""
+        self._position_m, self._is_phone = position_m, False
         self._path, self._marker, self._comments = path, marker, comments
         self._signals: list[list[int]] = [[] for _ in SYSTEM_LETTERS]
         self._slot = np.full(len(SYSTEM_LETTERS) * SIGNAL_IDS, -1)
@@ -86,6 +98,7 @@ class RinexWriter:
         tags_ns = (block.time_ns[epoch_starts[:-1]] + _TAG_STEP_NS // 2) // _TAG_STEP_NS * _TAG_STEP_NS
         self._span_ns = self._span_ns[0] if self._span_ns else int(tags_ns[0]), int(tags_ns[-1])
         self._note_channels(block)
+        self._is_phone |= bool((block.lock & PHONE).any())
         epoch = np.repeat(np.arange(len(tags_ns)), np.diff(epoch_starts))
         key, block = _by_row(epoch * SATELLITE_IDS + block.satellite, block)
         slot, row_starts = self._slots(block), run_starts(key)
@@ -107,6 +120,7 @@ class RinexWriter:
         phase_cycles, lock = self._wrapped_phase(block)
         for kind, values in enumerate((block.pseudorange_m, phase_cycles, block.doppler_hz, block.cn0_dbhz)):
             _print_values(text, place + kind * FIELD_WIDTH, np.ascontiguousarray(values))
+            self.too_wide += int(np.count_nonzero((values < _LOWEST) | (values > _HIGHEST)))
         text[place[lock > 0] + KINDS.index("L") * FIELD_WIDTH + VALUE_WIDTH] = lock[lock > 0] + ord("0")
         self._body.write(text.data)
 
@@ -148,14 +162,14 @@ class RinexWriter:
         systems = systems or {"G": [signal_id("1C")]}
         yield f"{'3.04':>9}{'':11}{'OBSERVATION DATA':20}M", "RINEX VERSION / TYPE"
         yield "unspoof", "PGM / RUN BY / DATE"
-        for comment in self._comments:
+        for comment in (*self._comments, *[PHONE_COMMENT] * self._is_phone):
             for line in textwrap.wrap(_harmless(comment), LABEL_COLUMN):
                 yield line, "COMMENT"
         yield _harmless(self._marker)[:LABEL_COLUMN], "MARKER NAME"
         for label in ("OBSERVER / AGENCY", "REC # / TYPE / VERS", "ANT # / TYPE"):
             yield "", label
-        for label in ("APPROX POSITION XYZ", "ANTENNA: DELTA H/E/N"):
-            yield f"{0:14.4f}" * 3, label
+        yield "".join(f"{axis_m:14.4f}" for axis_m in self._position_m), "APPROX POSITION XYZ"
+        yield f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N"
         for letter, signals in systems.items():
             types = [f" {kind}{signal_name(signal)}" for signal in signals for kind in KINDS]
             yield from _continued(f"{letter}{len(types):5}", types, 13, "SYS / # / OBS TYPES")

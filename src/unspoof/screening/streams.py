@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from unspoof.align.epochs import MAX_OFFSET_NS
+from unspoof.arrays import Floats
 from unspoof.errors import InputError, Warn
+from unspoof.formats.logs import Hints
 from unspoof.formats.receiver_files import read_receiver
 from unspoof.inputs import Receiver
 from unspoof.observations import Observations
@@ -15,8 +17,9 @@ from unspoof.screening.coverage import EPHEMERIS_REACH_NS, Span, no_common_time,
 class Stream:
     """One receiver's blocks, to be iterated once."""
 
-    def __init__(self, receiver: Receiver, warn: Warn) -> None:
+    def __init__(self, receiver: Receiver, warn: Warn, glonass_channels: Floats | None = None) -> None:
         self._files, self._warn = receiver.files, warn
+        self._hints = Hints(receiver.date_ns, glonass_channels)
         self._blocks = self._open()
         first = next(self._blocks, None)
         if first is None:
@@ -43,18 +46,22 @@ class Stream:
 
     def _open(self) -> Iterator[Observations]:
         self.bytes_read = 0
-        return read_receiver(self._files, self._warn, self._count)
+        return read_receiver(self._files, self._warn, self._count, self._hints)
 
     def _count(self, more_bytes: int) -> None:
         self.bytes_read += more_bytes
 
 
 def open_streams(
-    receivers: Sequence[Receiver], navigation_files: Sequence[Path], navigation: Span | None, warn: Warn
+    receivers: Sequence[Receiver],
+    navigation_files: Sequence[Path],
+    navigation: Span | None,
+    warn: Warn,
+    glonass_channels: Floats | None = None,
 ) -> list[Stream]:
     """A stream for each receiver, or an error if their beginnings already show that they do not fit."""
     names = [receiver.name for receiver in receivers]
-    streams = [Stream(receiver, warn) for receiver in receivers]
+    streams = [Stream(receiver, warn, glonass_channels) for receiver in receivers]
     refuse_copies(names, [stream.ahead[0] for stream in streams])
 
     last_start_ns = max(stream.span_ns[0] for stream in streams)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from unspoof.align.noise import erratic
 from unspoof.align.tracks import MILLISECOND_M, Tracks
 from unspoof.arrays import Bools, Floats, Ints, kernel
 from unspoof.detect.clusters import MIN_SOURCE_SATELLITES
 from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S
 from unspoof.gnss.time import SECOND_NS
 from unspoof.memory import Memory, Records
-from unspoof.observations import SLIP
+from unspoof.observations import PHONE, SLIP
 from unspoof.robust import run_medians
 
 MEMORY_S = 60.0
@@ -21,7 +22,7 @@ MAX_PHASE_STEP_S, MAX_DOPPLER_STEP_S = 35.0, 2.0
 MIN_DBHZ = 33.0
 LEARNING_NS = 30 * SECOND_NS
 NATIVE_SHARE = 0.15
-"""Of the limits. Phones keep code and phase on different clocks, and are not blamed for it."""
+"""Of the limits. Some receivers keep code and phase on different clocks, and are not blamed for it."""
 
 _TRACK = np.dtype(
     [
@@ -47,12 +48,12 @@ class CoherenceWatch:
         rows, wavelength_m = tracks.observations, SPEED_OF_LIGHT_M_S / tracks.observations.carrier_hz
         slots = self._tracks.find(tracks.key)
         samples = np.stack(
-            [rows.pseudorange_m, rows.phase_cycles * wavelength_m, -rows.doppler_hz * wavelength_m], 1
+            [rows.pseudorange_m, rows.sound_phase_cycles() * wavelength_m, -rows.doppler_hz * wavelength_m], 1
         )
         sums = _follow(
             rows.time_ns, tracks.born_ns, samples, rows.lock & SLIP > 0, self._tracks.records, slots
         )
-        sums[:, rows.cn0_dbhz < MIN_DBHZ] = np.nan
+        sums[:, (rows.cn0_dbhz < MIN_DBHZ) | erratic(rows)] = np.nan
         common = np.array([run_medians(own, tracks.starts) for own in sums])
         now_ns = time_ns[tracks.epoch]
         self._first_ns = self._first_ns or int(now_ns[0] if len(rows) else 0)
@@ -64,7 +65,8 @@ class CoherenceWatch:
                 int(now_ns[due[0]]),
                 ~(np.abs(common[:, due[:1]]) > NATIVE_SHARE),
             )
-        parted = np.abs(sums - np.where(self._one_clock & (now_ns >= self._judged_ns), 0, common)) > 1
+        one_clock = self._one_clock & (now_ns >= self._judged_ns) & (rows.lock & PHONE == 0)
+        parted = np.abs(sums - np.where(one_clock, 0, common)) > 1
         return tracks.satellites_per_epoch(parted[0] | parted[1]) >= MIN_SOURCE_SATELLITES
 
 
