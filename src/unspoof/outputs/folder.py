@@ -26,7 +26,7 @@ def clean_file(receiver: str) -> str:
 def output_files(cleaned: Sequence[str], any_samples: bool = False, report: bool = False) -> list[str]:
     """A run's files, given the receivers that get a clean one. The summary comes last."""
     optional = [*[DECODED, POWER] * any_samples, *map(clean_file, cleaned), *[REPORT] * report]
-    return [EPOCHS, SIGNALS, POSITIONS, TRACKS, *optional, SUMMARY]
+    return [EPOCHS, SIGNALS, POSITIONS, TRACKS, EVENTS, *optional, SUMMARY]
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import fields
+from pathlib import Path
 
 import polars as pl
 
@@ -27,10 +28,15 @@ def read_table(result: Result, name: str) -> pl.DataFrame:
     if _FILES[name] not in _outputs(result):
         raise InputError(f"{result.out}: has no {_FILES[name]}. It is written only if an input is samples.")
     try:
-        with (result.out / _FILES[name]).open("rb") as file:
-            table = pl.read_parquet(file) if name == "signals" else pl.read_csv(file, infer_schema=False)
+        return read_file(result.out / _FILES[name])
     except OSError as error:
         raise _gone(result) from error
+
+
+def read_file(path: Path) -> pl.DataFrame:
+    """A table that `check` wrote."""
+    with path.open("rb") as file:
+        table = pl.read_parquet(file) if path.name == SIGNALS else pl.read_csv(file, infer_schema=False)
     return table.select(_typed(column) for column in table.iter_columns())
 
 

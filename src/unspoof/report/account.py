@@ -86,7 +86,8 @@ def _signals(result: Result, events: Sequence[Event]) -> Point:
     false = sum(own.verdicts["spoofed"] for own in result.receivers)
     total = sum(sum(own.verdicts.values()) for own in result.receivers)
     return Point(
-        f"Signals of {counted(satellites, 'satellite')} were found false, in {false:,} of {total:,} measurements.",
+        f"Signals of {counted(satellites, 'satellite')} were found false, "
+        f"in {false:,} of {total:,} measurements.",
         "Satellites spoofed",
         str(satellites),
     )

@@ -1,6 +1,8 @@
 """Chooses the signals whose measurements the page shows. A view is one kind of signal at one receiver."""
 
-from collections.abc import Sequence
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +18,7 @@ from unspoof.verdicts import Verdict
 MOST_MEASUREMENTS = 70_000
 """In all views together: under 2 MB."""
 
+_GRADES = 3
 _SYSTEMS = "GPS", "GLONASS", "Galileo", "BeiDou", "QZSS", "SBAS", "NavIC"
 
 
@@ -24,16 +27,14 @@ class _View:
     receiver: int
     kind: int
     rows: Ints
-    rank: tuple[bool, int, bool, int, int]
-    """The least comes first: spoofed signals, and then each constellation's commonest signal."""
+    spoofed: int
+    authentic: int
+    """How many of the rows are."""
 
 
 def views(snapshots: Sequence[Snapshot], antennas: Sequence[str], start_ns: int) -> dict[str, Any]:
     """For the page: as many views as there is room for, the most telling first, and how many there are."""
-    every = sorted(
-        (view for number, own in enumerate(snapshots) for view in _views(number, own)),
-        key=lambda view: view.rank,
-    )
+    every = _ranked([view for number, own in enumerate(snapshots) for view in _views(number, own)])
     room = np.cumsum([len(view.rows) for view in every]) <= MOST_MEASUREMENTS
     chosen, shown = every[: max(room.sum(), 1)], {}
     for receiver in {view.receiver for view in chosen}:
@@ -45,20 +46,34 @@ def views(snapshots: Sequence[Snapshot], antennas: Sequence[str], start_ns: int)
     return {"views": [shown[number] for number in sorted(shown)], "possible": len(every)}
 
 
-def _views(receiver: int, own: Snapshot) -> list[_View]:
+def _views(receiver: int, own: Snapshot) -> Iterator[_View]:
     measured = own.tracks.observations
     kind = measured.satellite.astype(np.int64) // PER_SYSTEM * SIGNAL_IDS + measured.signal
-    counts = np.bincount(kind)
-    spoofed, authentic = (
-        np.bincount(kind, own.verdict == word) for word in (Verdict.SPOOFED, Verdict.AUTHENTIC)
-    )
-    found: list[_View] = []
-    for number in sorted(np.flatnonzero(counts).tolist(), key=lambda one: (-spoofed[one], -counts[one])):
-        earlier = sum(view.kind // SIGNAL_IDS == number // SIGNAL_IDS for view in found)
-        weight = int(spoofed[number] or authentic[number])
-        rank = not spoofed[number], earlier, number >= SIGNAL_IDS, -weight, -int(counts[number])
-        found.append(_View(receiver, number, np.flatnonzero(kind == number), rank))
-    return found
+    for number in np.flatnonzero(np.bincount(kind)).tolist():
+        rows = np.flatnonzero(kind == number)
+        counts = np.bincount(own.verdict[rows], minlength=len(Verdict)).tolist()
+        yield _View(receiver, number, rows, counts[Verdict.SPOOFED], counts[Verdict.AUTHENTIC])
+
+
+def _ranked(every: list[_View]) -> list[_View]:
+    """Spoofed signals first. Each constellation at each receiver gets one view before any gets two."""
+    any_authentic = any(view.authentic for view in every)
+    weights = [view.spoofed or (view.authentic if any_authentic else len(view.rows)) for view in every]
+    most = {
+        hit: max([1, *(own for own, view in zip(weights, every, strict=True) if bool(view.spoofed) == hit)])
+        for hit in (False, True)
+    }
+    # In coarse grades, so that of nearly equal ones the first receiver's GPS L1 leads.
+    grades = [
+        -math.ceil(_GRADES * own / most[bool(view.spoofed)]) for own, view in zip(weights, every, strict=True)
+    ]
+    seen, ranks = Counter[tuple[int, int]](), {}
+    for number in sorted(range(len(every)), key=lambda one: (not every[one].spoofed, grades[one])):
+        view = every[number]
+        constellation = view.receiver, view.kind // SIGNAL_IDS
+        ranks[number] = not view.spoofed, seen[constellation], grades[number], view.kind
+        seen[constellation] += 1
+    return [every[number] for number in sorted(ranks, key=ranks.__getitem__)]
 
 
 def _partner(receiver: int, snapshots: Sequence[Snapshot], antennas: Sequence[str]) -> int | None:

@@ -4,13 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from unspoof.arrays import Floats, Ints
 from unspoof.formats.samples import Recording, Sampling
 from unspoof.formats.sigmf import open_recording
 from unspoof.gnss.signals import satellite_name
 from unspoof.gnss.time import GPS_EPOCH_UNIX_NS, SECOND_NS, to_datetime
+from unspoof.outputs.frames import read_file
 from unspoof.report.rows import milliseconds, numbers
 from unspoof.report.snapshots import Snapshot
 from unspoof.report.wording import moment
@@ -33,10 +33,9 @@ def reception(
     name: str, recording: Recording, own: Snapshot, power_file: Path, start_ns: int
 ) -> dict[str, Any]:
     """For the page."""
-    with power_file.open("rb") as file:
-        seconds = pl.read_csv(file, infer_schema=False).filter(receiver=name)
-    end_ns = seconds["time_gps"].cast(pl.Datetime("ns")).to_physical().to_numpy() - GPS_EPOCH_UNIX_NS
-    level_db = seconds["power_db"].cast(pl.Float64).to_numpy()
+    seconds = read_file(power_file).filter(receiver=name)
+    end_ns = seconds["time_gps"].dt.epoch("ns").to_numpy() - GPS_EPOCH_UNIX_NS
+    level_db = seconds["power_db"].to_numpy()
     shown = _extremes(level_db)
     return {
         "power": {"time": milliseconds(end_ns[shown], start_ns), "level": numbers(level_db[shown], 2)},

@@ -13,8 +13,8 @@ LARGER_M = 30.0
 _HEADLINES = {
     "spoofed": "false signals were received; the alarm stood in {} of the epochs.",
     "suspect": "spoofing was not shown, but something was wrong in {} of the epochs.",
-    "clear": "no spoofing was found, and the tests had power in {} of the epochs.",
-    "unverified": "nothing was found, but no test had the power to find spoofing.",
+    "clear": "no spoofing was found; {} of the epochs could be tested.",
+    "unverified": "nothing was found, but no test could have found spoofing.",
 }
 _SPLITTER = "Two receivers on one splitter look the same as a spoofer. "
 _DECLARE_IT = 'If any of these share an antenna, give them the same antenna = "NAME" in a site file (--site).'

@@ -78,12 +78,14 @@ class Whereabouts:
         rows = self._held.rows()
         if not len(rows["epoch"]):
             return {}
-        local_m, clock_us = origin.local_m(rows["position_m"]), _levelled_m(rows) / SPEED_OF_LIGHT_M_S * 1e6
+        local_m, best = origin.local_m(rows["position_m"]), _best(rows)[1]
+        clock_us = _levelled_m(rows, best) / SPEED_OF_LIGHT_M_S * 1e6
         return {
             solution.name.lower(): {
                 "time": milliseconds(rows["time_ns"][own], start_ns),
                 **{name: numbers(local_m[own, axis], 1) for axis, name in enumerate(("east", "north", "up"))},
                 "clock": numbers(clock_us[own], 3),
+                "credible": best[own].astype(np.int64).tolist(),
             }
             for solution in Solution
             if (own := rows["solution"] == solution).any()
@@ -105,9 +107,12 @@ def _best(rows: Rows) -> tuple[Solution, Bools]:
     return solution, best & rows["calm"] if (best & rows["calm"]).sum() >= MIN_CALM_FIXES else best
 
 
-def _levelled_m(rows: Rows) -> Floats:
-    """Less the receiver's whole milliseconds and a line. Two fixes of one epoch keep their difference."""
-    since_s, best = (rows["time_ns"] - rows["time_ns"][0]) / SECOND_NS, _best(rows)[1]
+def _levelled_m(rows: Rows, best: Bools) -> Floats:
+    """Less the receiver's whole milliseconds and the line through the `best` fixes.
+
+    Two fixes of one epoch keep their difference, however large.
+    """
+    since_s = (rows["time_ns"] - rows["time_ns"][0]) / SECOND_NS
     clock_m = rows["clock_m"] - rows["shift_m"]
     steps_s, steps_m = np.diff(since_s[best]), within_a_millisecond(np.diff(clock_m[best]))
     if not (later := steps_s > 0).any():

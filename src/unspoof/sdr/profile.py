@@ -23,7 +23,7 @@ def correlation_profile(
     range_m: Floats,
     doppler_hz: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """Delays in chips after the first track's, the power at each in dB over the median, and the tracks' delays.
+    """Delays in chips after the first track, their power in dB over the median, and the tracks' delays.
 
     The tracks were measured at a whole period of the receiver's clock, `elapsed_s` into the recording.
     At each delay the power is the greatest of those at the tracks' Dopplers. Nothing is cancelled.

@@ -17,10 +17,11 @@ function unstamp(text) {
   return Date.UTC(year, month - 1, day, hour, minute) + second * 1000 - DATA.start;
 }
 
+const inView = (shown, time) => time >= shown.span[0] && time <= shown.span[1];
 const inOrder = (byWord) => DRAWN_IN_ORDER.filter((word) => word in byWord).map((word) => [word, byWord[word]]);
 
 function axis(title, more) {
-  return { title: { text: title, standoff: 6 }, gridcolor: "#edf0f4", linecolor: RULE, showline: true, zeroline: false, ...more };
+  return { title: { text: title, standoff: 6 }, gridcolor: "#edf0f4", linecolor: RULE, showline: true, mirror: true, zeroline: false, ...more };
 }
 
 function layout(height, more) {
@@ -84,11 +85,17 @@ function markers(word, size, more) {
   return { type: "scatter", mode: "markers", name: word, legendgroup: word, uid: word + (more.yaxis ?? ""), marker, ...more };
 }
 
+// Names a crowd of markers, whose shapes cannot be made out.
+function tag(word, x, y, more) {
+  const { colour, glyph } = DATA.looks[word];
+  return { text: `${glyph} ${word}`, x, y, showarrow: false, font: { color: colour }, bgcolor: "#fffd", borderpad: 1, ...more };
+}
+
 // The indices of the points in view, without those that another would cover. A lone point always stays.
 function sparse(shown, times, xs, ys, xCell, yCell) {
   const taken = new Set();
   return [...times.keys()].filter((index) => {
-    if (ys[index] === null || times[index] < shown.span[0] || times[index] > shown.span[1]) return false;
+    if (ys[index] === null || !inView(shown, times[index])) return false;
     const cell = `${Math.round(xs[index] / xCell)} ${Math.round(ys[index] / yCell)}`;
     return !taken.has(cell) && taken.add(cell);
   });
@@ -96,9 +103,8 @@ function sparse(shown, times, xs, ys, xCell, yCell) {
 
 // The range of the values in view, but for a share at either end, with a margin and at least `least` wide.
 function extent(shown, series, least, share = 0) {
-  const inView = ([times, values]) =>
-    values.filter((value, index) => value !== null && times[index] >= shown.span[0] && times[index] <= shown.span[1]);
-  const sorted = Float64Array.from(series.flatMap(inView)).sort();
+  const drawn = ([times, values]) => values.filter((value, index) => value !== null && inView(shown, times[index]));
+  const sorted = Float64Array.from(series.flatMap(drawn)).sort();
   const cut = Math.floor(sorted.length * share);
   const [low, high] = [sorted[cut] ?? 0, sorted[sorted.length - 1 - cut] ?? 0];
   const half = Math.max((high - low) * (share ? 0.62 : 0.58), least / 2);

@@ -1,9 +1,9 @@
 // Bars against time. A word is told by its row or by the height of its bar, as well as by colour and hatching.
 
 // Each verdict's offset and height within a row, so that a satellite can show all of them at once.
-const IN_ROW = { spoofed: [-0.44, 0.88], authentic: [-0.02, 0.46], unverified: [-0.24, 0.16] };
+const IN_ROW = { spoofed: [-0.39, 0.78], authentic: [0.01, 0.38], unverified: [-0.24, 0.13] };
 const STATES = ["spoofed", "suspect", "unverified", "clear"];
-const MOST_ROWS_PX = 860;
+const MOST_ROWS_PX = 800;
 
 function bars(word, found, [offset, width]) {
   const { colour, hatch } = DATA.looks[word];
@@ -29,16 +29,18 @@ function described(own, shown, row, text) {
   });
 }
 
-function rowsLayout(shown, labels, rowPx, more) {
-  const size = Math.min(11, rowPx + 0.5);
+function rowsLayout(shown, labels, rowPx) {
+  const size = Math.min(11, rowPx + 1);
   const yaxis = axis("", {
     range: [labels.length - 0.5, -0.5], tickvals: [...labels.keys()], ticktext: labels, tickfont: { size },
     fixedrange: true, showgrid: false,
   });
-  return timeLayout(shown, labels.length * rowPx + MARGIN.t + MARGIN.b, { barmode: "overlay", yaxis, ...more });
+  const margin = { ...MARGIN, t: 6 };
+  const height = labels.length * rowPx + margin.t + margin.b;
+  return timeLayout(shown, height, { barmode: "overlay", yaxis, margin, showlegend: false });
 }
 
-const rowPx = (rows) => Math.max(6.5, Math.min(14, MOST_ROWS_PX / rows));
+const rowPx = (rows) => Math.max(6, Math.min(16, MOST_ROWS_PX / rows));
 const wrapped = (text) => text.replace(/(.{30,45}) /g, "$1<br>");
 
 const TIMELINES = {
@@ -47,7 +49,7 @@ const TIMELINES = {
       const text = (reason) => wrapped(`${word}: ${DATA.states.labels[reason]}`);
       return bars(word, described(own, shown, () => STATES.indexOf(word), text), [-0.4, 0.8]);
     });
-    return { data, layout: rowsLayout(shown, STATES, 24, { showlegend: false, margin: { ...MARGIN, t: 6 } }) };
+    return { data, layout: rowsLayout(shown, STATES, 22) };
   },
 
   satellites(shown) {
