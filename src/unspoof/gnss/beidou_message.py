@@ -56,7 +56,7 @@ def part_number(words: Sequence[int], parts: int) -> int:
 
 
 def checked_part(words: Sequence[int], parts: int) -> tuple[int, int] | None:
-    """The second of the week in which the first part was sent, and this one's content. None for bad parity."""
+    """The second of the week at which the first part began, and this one's content. None for bad parity."""
     data = words[0] >> 4 & 0x3FFFFFF
     if _PARITY[data & 0x7FF] != words[0] & 15:
         return None

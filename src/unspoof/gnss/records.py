@@ -1,6 +1,6 @@
 """Makes a row of `Navigation` from named broadcast fields, whichever message carried them.
 
-Fields are in seconds, metres and semicircles, and GLONASS's in kilometres. Times are in the system's own scale.
+Fields are in seconds, metres (GLONASS: kilometres) and semicircles. Times are in the system's own scale.
 """
 
 from collections.abc import Mapping
@@ -25,13 +25,14 @@ GLONASS_FIRST_CYCLE_NS = from_datetime(datetime(1996, 1, 1))
 
 _ORBIT = "af0 af1 af2 issue crs delta_n m0 cuc e cus root_a toe cic node cis i0 crc perigee node_rate i_rate"
 _LNAV = f"{_ORBIT} l2_codes week l2p_flag accuracy health tgd clock_issue sent fit"
+_STATE = "clock gamma sent x vx ax health y vy ay channel z vz az age"
 _NAMES = {
     GPS: _LNAV.split(),
     QZSS: _LNAV.split(),
     GALILEO: f"{_ORBIT} sources week - accuracy health bgd_e5a bgd_e5b sent".split(),
     BEIDOU: f"{_ORBIT} - week - accuracy health tgd1 tgd2 sent clock_issue".split(),
-    GLONASS: ["clock", "gamma", "sent", "x", "vx", "ax", "health", "y", "vy", "ay", "channel", "z", "vz", "az", "age"],
-}  # fmt: skip
+    GLONASS: _STATE.split(),
+}
 _ANGLES = "delta_n", "m0", "node", "i0", "perigee", "node_rate", "i_rate"
 
 

@@ -24,7 +24,7 @@ def nearest(time_ns: int, period_ns: int, near_ns: int) -> int:
 
 
 def in_cycle(time_ns: int, near_ns: int | None) -> int:
-    """Completes a time whose week has ten bits: near another, or else the latest that is not in the future."""
+    """Completes a time whose week has ten bits: near another, or else the latest that has come."""
     if near_ns is None:
         near_ns = max(time.time_ns() - GPS_EPOCH_UNIX_NS, _EARLIEST_TODAY_NS) + WEEK_NS - _CYCLE_NS // 2
     return nearest(time_ns, _CYCLE_NS, near_ns)

@@ -76,7 +76,7 @@ class Dater:
                 self._dates_ns.append(date_ns)
         self._held.append(frame)
         self._held_bytes += len(frame[1]) + _FRAME_COST_BYTES
-        if not (self._first or self._dayless) or self._confirm():
+        if not self._latest or self._confirm():
             yield from self._release()
         if self._held_bytes > MAX_HELD_BYTES:
             yield from self._by_given_date(True)
@@ -85,11 +85,10 @@ class Dater:
 
     def _note(self, header: Header) -> None:
         self._dayless = 0 if header.tells_day else self._dayless + 1
-        self._latest = (
-            header if header.tells_day or self._dayless > _PATIENCE or not self._first else self._latest
-        )
         if header.tells_day or self._dayless > _PATIENCE:
-            self._first = self._first or header
+            self._first, self._latest = self._first or header, header
+        elif not self._first:
+            self._latest = header
 
     def _confirm(self) -> bool:
         """Whether a date in the stream agrees with the latest observations. The newest that does is used."""

@@ -13,7 +13,7 @@ from unspoof.formats.binary.rtcm_header import FIRST_MSM, Header, read_header
 from unspoof.formats.binary.rtcm_legacy import WEIGHTS, Legacy
 from unspoof.formats.binary.rtcm_msm import read_msm
 from unspoof.formats.binary.state import State
-from unspoof.gnss.signals import BEIDOU
+from unspoof.gnss.signals import BEIDOU, SATELLITE_IDS
 from unspoof.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, WEEK_NS
 from unspoof.gnss.time_scales import HOUR_NS
 
@@ -25,7 +25,6 @@ _REMEMBERED_EPOCHS = 10
 
 
 class _Part(NamedTuple):
-    system: int
     station: int
     kind: int
     rows: Floats
@@ -58,24 +57,29 @@ class RtcmEpochs:
         if not self._is_open or len(self._parts) == _MAX_MESSAGES:
             raise SkipError(causes.LATE)
         try:
-            self._parts.append(_Part(header.system, header.station, kind, self._rows(header, kind, payload)))
+            self._parts.append(_Part(header.station, kind, self._rows(header, kind, payload)))
         finally:
             if self._ends[-1] >= self._ends_wanted:
                 self.close()
 
     def close(self) -> None:
-        """Of each constellation the finest form is used, and of several stations always the same."""
+        """Of each satellite the finest form is used, and of several stations always the same."""
         parts, self._parts, self._is_open = self._parts, [], False
         if not parts:
             return
         if all(part.station != self._station for part in parts):
             self._station = parts[0].station
         own = [part for part in parts if part.station == self._station]
-        finest = {part.system: part.kind for part in sorted(own, key=lambda part: part.kind)}
-        used = [part.rows for part in own if part.kind == finest[part.system]]
-        self._state.skipped.update([causes.OTHER_STATION] * (len(parts) - len(own)))
-        self._state.skipped.update([causes.SECOND_FORM] * (len(own) - len(used)))
-        self._state.timeline.add_rtcm(self._time_ns, np.concatenate(used))
+        if len(own) < len(parts):
+            self._state.skipped[causes.OTHER_STATION] += len(parts) - len(own)
+        joined = np.concatenate([part.rows for part in own])
+        kind = np.array([part.kind for part in own]).repeat([len(part.rows) for part in own])
+        satellite, finest = joined[:, rows.SATELLITE].astype(np.int64), np.zeros(SATELLITE_IDS, np.int64)
+        np.maximum.at(finest, satellite, kind)
+        used = joined.compress(kind == finest[satellite], axis=0)
+        if len(used) < len(joined):
+            self._state.skipped[causes.SECOND_FORM] += len(joined) - len(used)
+        self._state.timeline.add_rtcm(self._time_ns, used)
 
     def _rows(self, header: Header, kind: int, payload: bytes) -> Floats:
         if kind in WEIGHTS:

@@ -22,6 +22,7 @@ SYSTEMS = {
 """By the number of every observation message."""
 
 _MILLISECOND_NS = 1_000_000
+_TAG_RANGE_MS = 1 << 30
 _UNKNOWN_DAY = 7
 
 
@@ -52,7 +53,9 @@ def read_header(kind: int, payload: bytes) -> Header:
     (bits,) = struct.unpack_from(">Q", payload)
     system, station = SYSTEMS[kind], bits >> 40 & 0xFFF
     if system != GLONASS:
-        day, tag_ms, more, limit_ns = 0, bits >> 10 & 0x3FFFFFFF, bits >> 9 & 1, WEEK_NS
+        day, tag_ms, more, limit_ns = 0, (bits >> 10) % _TAG_RANGE_MS, bits >> 9 & 1, WEEK_NS
+        if tag_ms >= _TAG_RANGE_MS - BEIDOU_BEHIND_GPS_NS // _MILLISECOND_NS:
+            tag_ms -= _TAG_RANGE_MS  # Some take BeiDou's 14 s from a GPS week that has only just begun.
     else:
         day, bits = (bits >> 37 & 7, bits) if kind >= FIRST_MSM else (_UNKNOWN_DAY, bits >> 3)
         tag_ms, more, limit_ns = bits >> 10 & 0x7FFFFFF, bits >> 9 & 1, DAY_NS

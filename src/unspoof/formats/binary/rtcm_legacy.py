@@ -87,7 +87,7 @@ class Legacy:
         if bands > 1:
             further = fields[:, _SECOND_RANGE]
             out[:, 1, rows.PSEUDORANGE_M] += np.where(further == _NO_RANGE, np.nan, further * 0.02)
-        return out[~np.isnan(out[..., rows.PSEUDORANGE_M]) | (phase != _NO_PHASE)]
+        return np.asarray(out[~np.isnan(out[..., rows.PSEUDORANGE_M]) | (phase != _NO_PHASE)])
 
 
 def _fields(weights: Floats, head_bits: int, payload: bytes) -> Ints:

@@ -49,7 +49,9 @@ EPHEMERIDES = {
         "week:u10 accuracy:u4 health:u6 tgd:s8 clock_issue:u10 fit:u1"
     )),
     _FNAV: (GALILEO, Layout(f"{_GALILEO} e5a_health:u2 e5a_invalid:u1")),
-    1046: (GALILEO, Layout(f"{_GALILEO} bgd_e5b:s10 e5b_health:u2 e5b_invalid:u1 e1_health:u2 e1_invalid:u1")),
+    1046: (GALILEO, Layout(
+        f"{_GALILEO} bgd_e5b:s10 e5b_health:u2 e5b_invalid:u1 e1_health:u2 e1_invalid:u1"
+    )),
 }  # fmt: skip
 """By message number, the system and the layout."""
 _STATION = Layout("34 x:s38 2 y:s38 2 z:s38")
@@ -87,6 +89,8 @@ def read_ephemeris(state: State, kind: int, payload: bytes) -> None:
     if system == GLONASS:
         state.add_glonass(satellite, fields | {"channel": fields["slot"] - 7})
         return
+    if system == QZSS:
+        fields["l2p_flag"] = 1  # As it is always broadcast.
     if system == GALILEO:
         fields["sources"] = records.FNAV_SOURCES if kind == _FNAV else records.INAV_SOURCES
         fields["health"] = records.galileo_health(fields)

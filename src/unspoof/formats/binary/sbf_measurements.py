@@ -61,6 +61,14 @@ _SIGNALS = rows.signal_table(
 _HEAD = struct.Struct("<IH4B2x")
 _FIRST_BYTES, _SECOND_BYTES = 20, 12
 """The least in a sub-block of type 1 and of type 2."""
+_NUMBERS = np.array(
+    [
+        [(4, 4, 3, 0, 4, 0), (8, 3, 11, 0, 8, 1), (12, 2, 14, 0, 8, 1)],
+        [(6, 2, 3, 0, 3, 1), (10, 2, 3, 3, 5, 1), (8, 2, 4, 0, 8, 1)],
+    ]
+)
+"""The range, Doppler and phase in each type: the place and count of the low bytes; the byte, shift and count
+of the high bits; and whether these are signed."""
 _ON_E6B, _SCRAMBLED = 0x40, 0x80
 _UNMITIGATED = 8
 
@@ -90,13 +98,14 @@ def read_rf_status(state: State, _: int, payload: bytes) -> None:
 
 
 @kernel
-def _number(payload: bytes, low_at: int, low_bytes: int, high: int, high_bits: int) -> float:
-    """Signed high bits before unsigned low bytes. The lowest value means that there is none."""
-    top = 1 << high_bits - 1
-    count = ((high & 2 * top - 1) ^ top) - top
-    for place in range(low_at + low_bytes - 1, low_at - 1, -1):
+def _number(payload: bytes, at: int, layout: Ints) -> float:
+    """A field of `_NUMBERS`. Its lowest value means that there is none."""
+    low_at, low_bytes, high_at, shift, bits = layout[0], layout[1], layout[2], layout[3], layout[4]
+    lowest = layout[5] << bits - 1
+    count = ((payload[at + high_at] >> shift & (1 << bits) - 1) ^ lowest) - lowest
+    for place in range(at + low_at + low_bytes - 1, at + low_at - 1, -1):
         count = count << 8 | payload[place]
-    return np.nan if count == -top << 8 * low_bytes else float(count)
+    return np.nan if count == -lowest << 8 * low_bytes else float(count)
 
 
 @kernel
@@ -108,45 +117,42 @@ def _sub_blocks(
     A satellite's first signal is of type 1. Its others, of type 2, are differences from that.
     """
     used = others = 0
-    one = at // at  # Numba would compile `_number` anew for each literal that it is given.
     for _ in range(count):
         if first_bytes < _FIRST_BYTES or at + first_bytes > len(payload):
             return -1, 0
         seconds, satellite = payload[at + 19], SATELLITES[payload[at + 2]]
-        if seconds and (
-            second_bytes < _SECOND_BYTES or at + first_bytes + seconds * second_bytes > len(payload)
-        ):
+        stop = at + first_bytes + seconds * second_bytes
+        if stop > len(payload) or (seconds and second_bytes < _SECOND_BYTES):
             return -1, 0
-        system = satellite // PER_SYSTEM
-        first_m = _number(payload, at + 4, 4 * one, (payload[at + 3] & 15) * one, 5 * one) / 1e3
-        first_m = first_m if first_m else np.nan
-        first_doppler_hz = _number(payload, at + 8, 3 * one, payload[at + 11] * one, 8 * one) / 1e4
-        first_carrier_hz = np.nan
+        system, number = divmod(satellite, PER_SYSTEM)
+        first_m = first_doppler_hz = first_carrier_hz = 0.0
         for place in range(seconds + 1):
-            kind, notes = (payload[at], payload[at + 5]) if place else (payload[at + 1], payload[at + 18])
+            if place:
+                kind, notes, cn0 = payload[at], payload[at + 5], payload[at + 2]
+                locked_s, longest_s = payload[at + 1], 254
+            else:
+                kind, notes, cn0 = payload[at + 1], payload[at + 18], payload[at + 15]
+                locked_s, longest_s = payload[at + 16] + 256 * payload[at + 17], 65_534
             code = 32 + notes // 8 if kind % 32 == 31 else kind % 32
             if system == GLONASS and not place and 8 <= code <= 11 and 1 <= notes // 8 <= 21:
-                channels[satellite % PER_SYSTEM] = notes // 8 - 8.0
+                channels[number] = notes // 8 - 8.0
             signal = _SIGNALS[system, code] if satellite else rows.UNIDENTIFIED
-            carrier_hz, spacing_hz = (
-                CARRIER_HZ[system, signal // PER_BAND],
-                CHANNEL_SPACING_HZ[system, signal // PER_BAND],
+            carrier_hz = CARRIER_HZ[system, signal // PER_BAND]
+            spacing_hz = CHANNEL_SPACING_HZ[system, signal // PER_BAND]
+            if spacing_hz > 0:
+                carrier_hz += spacing_hz * channels[number]
+            layouts = _NUMBERS[min(place, 1)]
+            range_m, doppler_hz = (
+                _number(payload, at, layouts[0]) / 1e3,
+                _number(payload, at, layouts[1]) / 1e4,
             )
-            carrier_hz += spacing_hz * channels[satellite % PER_SYSTEM] if spacing_hz else 0.0
             if place:
-                high = payload[at + 3] * one
-                range_m = first_m + _number(payload, at + 6, 2 * one, high, 3 * one) / 1e3
-                doppler_hz = first_doppler_hz * carrier_hz / first_carrier_hz
-                doppler_hz += _number(payload, at + 10, 2 * one, high >> 3, 5 * one) / 1e4
-                apart = _number(payload, at + 8, 2 * one, payload[at + 4] * one, 8 * one)
-                locked_s, longest_s, cn0 = payload[at + 1] * one, 254, payload[at + 2]
+                range_m += first_m
+                doppler_hz += first_doppler_hz * carrier_hz / first_carrier_hz
             else:
-                range_m, doppler_hz, first_carrier_hz = first_m, first_doppler_hz, carrier_hz
-                apart = _number(payload, at + 12, 2 * one, payload[at + 14] * one, 8 * one)
-                locked_s, longest_s, cn0 = payload[at + 16] + 256 * payload[at + 17], 65_534, payload[at + 15]
-            phase = (
-                range_m * carrier_hz / SPEED_OF_LIGHT_M_S + apart / 1e3 if locked_s <= longest_s else np.nan
-            )
+                first_m, first_doppler_hz, first_carrier_hz = range_m, doppler_hz, carrier_hz
+            phase = range_m * carrier_hz / SPEED_OF_LIGHT_M_S + _number(payload, at, layouts[2]) / 1e3
+            phase = phase if locked_s <= longest_s else np.nan
             row = out[used]
             row[rows.SATELLITE], row[rows.SIGNAL], row[rows.CARRIER] = satellite, signal, carrier_hz
             row[rows.PSEUDORANGE_M], row[rows.PHASE_CYCLES], row[rows.DOPPLER_HZ] = range_m, phase, doppler_hz

@@ -27,8 +27,8 @@ def _block(text: str) -> tuple[list[str], struct.Struct]:
 
 
 _ORBIT = (
-    "toc:I af2:f af1:f af0:f crs:f delta_n:f m0:d cuc:f e:d cus:f root_a:d toe:I cic:f node:d cis:f i0:d crc:f "
-    "perigee:d node_rate:f i_rate:f 2x week:H"
+    "toc:I af2:f af1:f af0:f crs:f delta_n:f m0:d cuc:f e:d cus:f root_a:d toe:I cic:f node:d cis:f i0:d "
+    "crc:f perigee:d node_rate:f i_rate:f 2x week:H"
 )
 _LNAV = _block(f"3x l2_codes:B accuracy:B health:B l2p_flag:B clock_issue:H issue:B x fit:B x tgd:f {_ORBIT}")
 EPHEMERIDES = {

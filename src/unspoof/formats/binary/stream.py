@@ -70,7 +70,7 @@ class Decoder:
     """Decodes one receiver's stream. The result does not depend on how the bytes are cut into pieces.
 
     `date_ns` is a GPS time within three days of the stream's start, for RTCM that does not tell its week.
-    `glonass_channels`, shape (PER_SYSTEM,) and NaN where unknown, serves MSM4 and MSM6 until the stream tells.
+    `glonass_channels`, shape (PER_SYSTEM,) and NaN where unknown, serves until the stream tells them.
     """
 
     def __init__(self, date_ns: int | None = None, glonass_channels: Floats | None = None) -> None:
@@ -96,7 +96,7 @@ class Decoder:
         return self._dater.is_waiting or causes.NO_DATE in self.skipped
 
     def feed(self, data: bytes) -> Decoded:
-        """What the data completes. Raises `InputError`, without a file's name, for a long run of Meas3 alone."""
+        """What the data completes. Raises `InputError`, with no file's name, after long Meas3 alone."""
         self._read(self._framer.feed(bytes(data)), at_end=False)
         self._refuse_meas3(_MEAS3_PATIENCE)
         return self._take()

@@ -84,8 +84,10 @@ class Tabulator:
         rows = rows[order[places] - known]
         before = phases.take(places - 1, axis=1)
         step, under_ms = phases.take(places, axis=1) - before, columns[LOCKED_UNDER_MS, rows]
-        broken = (under_ms <= np.maximum(step[_SEEN_MS], before[_LOCKED_MS])) | (step[_ORIGIN] != 0)
-        just_locked = (columns[LOCKED_MS, rows] == 0) & (under_ms < np.inf)
+        # A lock must have grown by the time that passed, unless it is older than that time in any case.
+        least_ms, passed_ms = columns[LOCKED_MS, rows], step[_SEEN_MS]
+        broken = (under_ms <= before[_LOCKED_MS] + passed_ms * (least_ms < passed_ms)) | (step[_ORIGIN] != 0)
+        just_locked = (least_ms == 0) & (under_ms < np.inf)
         slipped: Ints = rows[np.where(is_last[places - 1], just_locked, broken)]
         return slipped
 
