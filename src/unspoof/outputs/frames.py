@@ -3,6 +3,7 @@
 import json
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -71,7 +72,7 @@ def _events(result: Result) -> pl.DataFrame:
     """One row for each event and receiver."""
     measures = [*_DISPLACEMENT, *(f"{kind}_{name}" for kind in ("false", "trusted") for name in _POSITION)]
     types = pl.String, _TIME, _TIME, pl.Boolean, pl.String, pl.List(pl.String)
-    schema = [
+    schema: list[tuple[str, Any]] = [
         ("event", pl.Int64),
         *zip(_EVENT, types, strict=True),
         ("receiver", pl.String),

@@ -8,12 +8,14 @@ from datetime import timedelta
 import numpy as np
 
 from unspoof.gnss.frames import from_geodetic
-from unspoof.report.sentences import clock_offset, gravest, position_offset, when, why
+from unspoof.report.sentences import clock_offset, gravest, lost_the_clock, position_offset, when, why
 from unspoof.report.wording import clock_shift, counted, duration, length, share
 from unspoof.result import Event, Result
 
 RECOVERED_SHARE = 0.9
 """Of the spoofed epochs, at every receiver. With less the truth counts as recovered in part."""
+NOISE_M = 15.0
+"""Two fixes, or their clocks, can differ by this much with no pull at all."""
 MOSTLY = 0.5
 """A `clear` result with less of its epochs clear is shown as clear only in part."""
 
@@ -41,7 +43,7 @@ def account(result: Result) -> list[Point]:
     )
     points: list[Point] = []
     if spoofed:
-        points += [_time("Spoofing was shown", spoofed), _signals(result, spoofed)]
+        points += [_time("Spoofing was detected", spoofed), _signals(result, spoofed)]
         points += _pulls(result, spoofed)
         if suspect:
             points.append(
@@ -51,6 +53,8 @@ def account(result: Result) -> list[Point]:
         points += [_time("The site was suspect", suspect), Point(_CANNOT_TELL)]
     elif result.state == "clear":
         points.append(Point(_CLEAR if result.settings.method.name == "default" else _PASSED))
+    if result.events and result.events[0].start_gps == result.start_gps:
+        points.append(Point("The data begin in an event, so it may have begun earlier."))
     if result.state == "unverified":
         points.append(Point(_UNVERIFIED))
     elif part := result.state_share["unverified"]:
@@ -64,7 +68,7 @@ _CANNOT_TELL = (
     "The evidence cannot tell whether that was an attack, nor how far position and time were pulled. "
     "Rely on no fix of that time unless it is marked trusted."
 )
-_CLEAR = "In those epochs the signals were shown to come from different directions, as real satellites' do."
+_CLEAR = "In those epochs enough signals were shown to come from different directions, as real ones do."
 _PASSED = "In those epochs the test found no common source of the signals."
 _UNVERIFIED = "This is no all-clear: these data neither show spoofing nor rule it out."
 
@@ -76,7 +80,7 @@ def _time(what: str, events: Sequence[Event]) -> Point:
     text = f"{what} {when(longest)}"
     if len(events) > 1:
         text = f"{what} {len(events):,} times, for {figure} in all, and longest {when(longest)}"
-    return Point(f"{text}: {why(longest)}.", "Duration", figure + " or more" * events[-1].ongoing)
+    return Point(f"{text}. The reason: {why(longest)}.", "Duration", figure + " or more" * events[-1].ongoing)
 
 
 def _signals(result: Result, events: Sequence[Event]) -> Point:
@@ -86,7 +90,7 @@ def _signals(result: Result, events: Sequence[Event]) -> Point:
     false = sum(own.verdicts["spoofed"] for own in result.receivers)
     total = sum(sum(own.verdicts.values()) for own in result.receivers)
     return Point(
-        f"Signals of {counted(satellites, 'satellite')} were found false, "
+        f"Signals of {counted(satellites, 'satellite')} were named false, "
         f"in {false:,} of {total:,} measurements.",
         "Satellites spoofed",
         str(satellites),
@@ -100,17 +104,26 @@ def _pulls(result: Result, events: Sequence[Event]) -> Iterator[Point]:
         )
         return
     yield _position(result, events)
-    shifted = [(own, event) for event in events for own in event.receivers if own.clock_shift_m is not None]
-    if shifted:
-        own, event = max(shifted, key=lambda pair: abs(pair[0].clock_shift_m or 0))
-        yield Point(
-            f"They put the clock of receiver {own.name} off by {clock_offset(own, event)}.",
-            "Time pulled",
-            clock_shift(own.clock_shift_m or 0).replace("microseconds", "µs"),
-        )
-    else:
-        yield Point("How far time was pulled could not be measured.", "Time pulled", "Unknown")
+    yield _clock(events)
     yield _recovery(result)
+
+
+def _clock(events: Sequence[Event]) -> Point:
+    label = "Time pulled"
+    shifted = [(own, event) for event in events for own in event.receivers if own.clock_shift_m is not None]
+    if not shifted:
+        return Point("How far time was pulled could not be measured.", label, "Unknown")
+    own, event = max(shifted, key=lambda pair: abs(pair[0].clock_shift_m or 0))
+    if abs(own.max_clock_shift_m or 0) >= NOISE_M:
+        figure = clock_shift(own.clock_shift_m or 0).replace("microseconds", "µs")
+        text = f"The clock of receiver {own.name} was off by {clock_offset(own, event)}."
+        return Point(
+            text, label, figure + " at first" * (own.clock_shift_time_gps == event.start_gps < event.end_gps)
+        )
+    if any(lost_the_clock(other) for other, _ in shifted):
+        text = "The clock was right when last measurable, but a later pull cannot be told from its own drift."
+        return Point(text, label, "Unknown")
+    return Point("Time was not pulled measurably.", label, "Not measurably")
 
 
 def _position(result: Result, events: Sequence[Event]) -> Point:
@@ -118,6 +131,8 @@ def _position(result: Result, events: Sequence[Event]) -> Point:
     moved = [(own, event) for event in events for own in event.receivers if own.distance_m is not None]
     if moved:
         own, event = max(moved, key=lambda pair: pair[0].distance_m or 0)
+        if all((other.max_distance_m or 0) < NOISE_M for other, _ in moved):
+            return Point("The position was not pulled measurably.", label, "Not measurably")
         during = own.trusted_position and own.trusted_position.time_gps >= event.start_gps
         reference = "its trusted position" if during else "where it was last trusted"
         text = f"The false signals put receiver {own.name} {position_offset(own)} from {reference}."

@@ -33,15 +33,16 @@ def sky_page(found: JudgedLog, name: str, period_deg: float) -> str:
         measured_deg[:, 1] = log.expected_deg[:, 1]
     titles = "Where the satellites are", "Where the signals come from, in the antenna's frame"
     figure = make_subplots(1, 2, specs=[[{"type": "polar"}] * 2], subplot_titles=titles)
-    for verdict in _LOOKS:
-        rows = np.flatnonzero(judgement.verdict == verdict)
-        for column, direction_deg in enumerate((log.expected_deg, measured_deg), 1):
+    for column, direction_deg in enumerate((log.expected_deg, measured_deg), 1):
+        for verdict in _LOOKS:
+            rows = np.flatnonzero(judgement.verdict == verdict)
             _draw(figure, column, found, direction_deg, rows[:: len(rows) // MAX_POINTS + 1], verdict, False)
             _draw(figure, column, found, direction_deg, rows[found.epoch[rows] == shown], verdict, True)
-    lowest_deg = np.nan_to_num([log.expected_deg[:, 1], measured_deg[:, 1]]).min(initial=0)
+        lowest_deg = np.nan_to_num(direction_deg[:, 1]).min(initial=0)
+        figure.update_polars(radialaxis_range=[90, lowest_deg - 5], col=column)
     figure.update_polars(
         angularaxis={"rotation": 90, "direction": "clockwise", "dtick": 30},
-        radialaxis={"range": [90, lowest_deg - 5], "tickvals": [60, 30, 0, -30, -60], "ticksuffix": "°"},
+        radialaxis={"tickvals": [60, 30, 0, -30, -60], "ticksuffix": "°"},
     )
     figure.update_annotations(yshift=28)
     figure.update_layout(template="plotly_white", height=620, legend={"orientation": "h"})
@@ -58,7 +59,7 @@ def sky_page(found: JudgedLog, name: str, period_deg: float) -> str:
         (
             f'<!doctype html><html lang="en"><meta charset="utf-8"><link rel="icon" href="data:,">'
             f"<title>Directions of arrival: {escape(name)}</title>"
-            "<style>body{font:15px/1.45 system-ui,sans-serif;margin:2em auto;max-width:1200px}</style>"
+            "<style>body{font:15px/1.45 system-ui,sans-serif;margin:2em}</style>"
             f"<h1>Directions of arrival: {escape(name)}</h1><p>{escape(text)}</p>\n"
             f"{figure.to_html(full_html=False, div_id='sky', config={'displaylogo': False})}\n"
         )
@@ -82,7 +83,7 @@ def _draw(
         theta=direction_deg[rows, 0].round(1).tolist(),
         r=np.nan_to_num(direction_deg[rows, 1], nan=_RING_DEG).round(1).tolist(),
         text=[satellite_name(number) for number in found.log.satellite[rows].tolist()],
-        mode="markers+text" if large else "markers",
+        mode="markers+text" if large and (column, verdict) != (2, Verdict.SPOOFED) else "markers",
         textposition="top center",
         marker={
             "color": colour,

@@ -23,10 +23,11 @@ from unspoof.result import Result
 MOST_EVENTS = 200
 MOST_DESCRIBED = 3
 """Of the events, those that get sentences for each receiver, and a button that zooms to them."""
+MOST_RECEIVERS_DESCRIBED = 8
 MOST_AT_ONCE = 3
 """With more receivers the reader chooses one."""
 
-_SCRIPTS = "axes.js", "timelines.js", "figures.js", "page.js"
+_SCRIPTS = "axes.js", "timelines.js", "sky.js", "figures.js", "page.js"
 
 
 def write_report(folder: Path, result: Result, sketch: Sketch) -> None:
@@ -55,6 +56,7 @@ def write_report(folder: Path, result: Result, sketch: Sketch) -> None:
         style=Markup(look_rules() + asset("style.css") + asset("page.css")),
         listed=listed,
         described=described,
+        most_receivers=MOST_RECEIVERS_DESCRIBED,
         since_ms=since_ms,
         choose=len(result.receivers) > MOST_AT_ONCE,
         leap_s=_ahead_of_utc_s(result.start_gps),

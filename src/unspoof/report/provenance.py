@@ -1,6 +1,7 @@
 """What a result was made from: the files with their hashes, and the settings."""
 
 import hashlib
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -17,8 +18,8 @@ class Source:
 
     role: str
     path: Path
-    size_bytes: int | None = None
-    sha256: str | None = None
+    size_bytes: int | None
+    sha256: str | None
 
 
 def sources(result: Result, receivers: Sequence[Receiver]) -> list[Source]:
@@ -29,7 +30,8 @@ def sources(result: Result, receivers: Sequence[Receiver]) -> list[Source]:
     files += [("Navigation", path) for path in settings.navigation_files if path != decoded]
     files += [("Evidence", path) for path in settings.evidence_files]
     files += [("Site", settings.site_file)] if settings.site_file else []
-    return [_hashed(role, path) for role, path in files]
+    hashed = {path: _hashed(path) for path in {path for _, path in files}}
+    return [Source(role, path, *hashed[path]) for role, path in files]
 
 
 def settings_rows(result: Result) -> Iterator[tuple[str, str]]:
@@ -42,11 +44,14 @@ def settings_rows(result: Result) -> Iterator[tuple[str, str]]:
             yield name, ", ".join(value or ["all"]) if isinstance(value, tuple) else str(value)
     if settings.method.name == "default":
         yield "Budget of false alarms", f"{settings.false_alarms_per_year:g} a year"
+    sharing = Counter(own.antenna for own in result.receivers)
+    antennas = defaultdict(list)
     for own in result.receivers:
-        surveyed = (
-            f"surveyed at {coordinates(*own.surveyed_position)}" if own.surveyed_position else "not surveyed"
-        )
-        yield f"Receiver {own.name}", f"antenna {own.antenna}, {'moving' if own.moving else surveyed}"
+        where = "moving" if own.moving else "not surveyed"
+        where = f"surveyed at {coordinates(*own.surveyed_position)}" if own.surveyed_position else where
+        which = f"Antenna {own.antenna}, shared" if sharing[own.antenna] > 1 else "Own antenna"
+        antennas[f"{which}, {where}"].append(own.name)
+    yield from ((text, ", ".join(names)) for text, names in antennas.items())
 
 
 def _files(receiver: Receiver) -> list[Path]:
@@ -60,10 +65,10 @@ def _files(receiver: Receiver) -> list[Path]:
     return list(dict.fromkeys([metadata_of(path) or path, reopened(path, receiver.sampling).path]))
 
 
-def _hashed(role: str, path: Path) -> Source:
+def _hashed(path: Path) -> tuple[int | None, str | None]:
     try:
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
-            return Source(role, path, file.tell(), digest)
+            return file.tell(), digest
     except OSError:
-        return Source(role, path)
+        return None, None

@@ -49,7 +49,7 @@ def gravest(events: Sequence[Event], most: int) -> list[Event]:
 
 def when(event: Event, result: Result | None = None) -> str:
     """With its date, unless a result is given that begins on that day."""
-    start = moment(event.start_gps, result and result.start_gps)
+    start = moment(event.start_gps, result.start_gps if result else None)
     text = f"at {start} (one epoch)"
     if event.end_gps > event.start_gps:
         end, span = moment(event.end_gps, event.start_gps), duration(event.end_gps - event.start_gps)
@@ -95,10 +95,16 @@ def clock_offset(found: Displacement, event: Event) -> str | None:
     if found.clock_shift_m is None or found.max_clock_shift_m is None or not found.clock_shift_time_gps:
         return None
     text = clock_shift(found.clock_shift_m)
-    if found.false_position and found.clock_shift_time_gps < found.false_position.time_gps:
+    if lost_the_clock(found):
         text += f" when last measurable, at {moment(found.clock_shift_time_gps, event.start_gps)}"
     most = f" (peak {clock_shift(found.max_clock_shift_m)})"
     return text + most * _larger(found.max_clock_shift_m, found.clock_shift_m)
+
+
+def lost_the_clock(found: Displacement) -> bool:
+    """False fixes went on after the clock's shift could last be measured."""
+    false, measured = found.false_position, found.clock_shift_time_gps
+    return bool(false and measured and measured < false.time_gps)
 
 
 def _larger(largest_m: float, last_m: float) -> bool:

@@ -31,8 +31,8 @@ class Snapshot:
     def telling_rows(self) -> Ints:
         """The epoch in the gravest state with most spoofed signals, then most signals; the last such."""
         epoch = self.tracks.epoch
-        worth = np.bincount(epoch), np.bincount(epoch, self.verdict == Verdict.SPOOFED)
-        best = np.lexsort((*(own[epoch] for own in worth), self.state))[-1]
+        spoofed = np.bincount(epoch, self.verdict == Verdict.SPOOFED)
+        best = np.lexsort((np.bincount(epoch)[epoch], spoofed[epoch], self.state))[-1]
         return np.flatnonzero(epoch == epoch[best])
 
 
@@ -55,7 +55,7 @@ class Snapshots:
             chosen = np.flatnonzero(shown[part.epoch])
             of_rows = {name: getattr(tracks.observations, name) for name in _MEASURED}
             of_rows |= {name: getattr(tracks, name) for name in _TRACKED} | {"verdict": part.verdict}
-            of_epochs = {"epoch": epoch, "site_ns": block.time_ns, "state": block.state}
+            of_epochs: Rows = {"epoch": epoch, "site_ns": block.time_ns, "state": block.state}
             held.add(take(of_rows, chosen) | take(of_epochs, part.epoch[chosen]))
 
     def of(self, receiver: int) -> Snapshot:

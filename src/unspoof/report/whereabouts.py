@@ -20,9 +20,9 @@ MIN_CALM_FIXES = 10
 """With fewer from outside any event, the clock's line is laid through the others too."""
 
 _ORIGINS = {
-    Solution.TRUSTED: "the median of its trusted fixes",
-    Solution.UNVERIFIED: "the median of its unverified fixes, which may be false",
-    Solution.SPOOFED: "the median of its false fixes, and not where it was",
+    Solution.TRUSTED: "a typical trusted fix",
+    Solution.UNVERIFIED: "a typical unverified fix, which may be false",
+    Solution.SPOOFED: "a typical false fix, and not from where it was",
 }
 
 
@@ -71,7 +71,10 @@ class Whereabouts:
         if not len(rows["epoch"]):
             return None
         solution, best = _best(rows)
-        return Origin(to_geodetic(np.median(rows["position_m"][best], axis=0)), _ORIGINS[solution])
+        position_m = rows["position_m"][best]
+        # Not the median itself, which for two solutions lies between them.
+        typical = np.linalg.norm(position_m - np.median(position_m, axis=0), axis=1).argmin()
+        return Origin(to_geodetic(position_m[typical]), _ORIGINS[solution])
 
     def series(self, origin: Origin, start_ns: int) -> dict[str, Any]:
         """For the page: the fixes of each solution that it had."""

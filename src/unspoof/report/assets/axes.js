@@ -4,7 +4,7 @@
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const BODY = getComputedStyle(document.body);
 const RULE = BODY.getPropertyValue("--rule");
-const MARGIN = { l: 78, r: 10, t: 26, b: 42 };
+const MARGIN = { l: 78, r: 10, t: 6, b: 42 };
 const DRAWN_IN_ORDER = ["unverified", "spoofed", "suspect", "clear", "authentic", "trusted"];
 const MOST_SHADES = 20;
 
@@ -18,7 +18,11 @@ function unstamp(text) {
 }
 
 const inView = (shown, time) => time >= shown.span[0] && time <= shown.span[1];
+const pixel = (shown) => (shown.span[1] - shown.span[0]) / (shown.width - MARGIN.l - MARGIN.r);
 const inOrder = (byWord) => DRAWN_IN_ORDER.filter((word) => word in byWord).map((word) => [word, byWord[word]]);
+
+// Without the words that the reader has switched off.
+const wanted = (shown, byWord) => inOrder(byWord).filter(([word]) => !shown.off.has(word));
 
 function axis(title, more) {
   return { title: { text: title, standoff: 6 }, gridcolor: "#edf0f4", linecolor: RULE, showline: true, mirror: true, zeroline: false, ...more };
@@ -31,22 +35,23 @@ function layout(height, more) {
     font: { family: BODY.fontFamily, size: 11, color: BODY.color },
     hovermode: "closest",
     hoverlabel: { align: "left" },
-    showlegend: true,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemsizing: "constant", uirevision: 1 },
+    showlegend: false,
     ...more,
   };
 }
 
 function timeLayout(shown, height, more, anchor = "y") {
   const xaxis = axis("", { type: "date", range: shown.span.map(stamp), anchor, hoverformat: "%H:%M:%S.%L", tickangle: 0 });
-  xaxis.nticks = Math.max(3, Math.floor(shown.width / 110));
+  // Labels with seconds are wider.
+  const labelPx = shown.span[1] - shown.span[0] < 24e4 ? 80 : 55;
+  xaxis.nticks = Math.min(Math.max(3, Math.floor((shown.width - MARGIN.l) / labelPx)), 9);
   return layout(height, { xaxis, ...more });
 }
 
-// Bars in view as [first, end, label], each at least a pixel and a half long.
+// Bars in view as [first, end, label], each at least two pixels long.
 function visible(bars, shown) {
   const [from, to] = shown.span;
-  const least = (1.5 * (to - from)) / (shown.width - MARGIN.l - MARGIN.r);
+  const least = 2 * pixel(shown);
   return bars.first.flatMap((first, index) => {
     const end = Math.max(bars.last[index] + bars.step[index], first + least);
     return end < from || first > to ? [] : [[Math.max(first, from), Math.min(end, to), index]];
@@ -82,7 +87,7 @@ function markers(word, size, more) {
   const { colour, symbol } = DATA.looks[word];
   const solid = symbol === "circle";
   const marker = { color: colour, symbol, size: solid ? size * 0.8 : size, line: { color: colour, width: solid ? 0 : 1 + size / 25 } };
-  return { type: "scatter", mode: "markers", name: word, legendgroup: word, uid: word + (more.yaxis ?? ""), marker, ...more };
+  return { type: "scatter", mode: "markers", name: word, uid: word + (more.yaxis ?? ""), marker, ...more };
 }
 
 // Names a crowd of markers, whose shapes cannot be made out.

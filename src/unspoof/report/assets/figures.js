@@ -1,24 +1,26 @@
 // The figures of points and curves. Each takes what is shown, and gives Plotly's data and layout.
 
 const CELL_PX = 2;
-const EVIDENCE_PX = 250;
+const EVIDENCE_PX = 240;
 const MIN_LINE_FIXES = 10;
 // Each panel's title, and the least range that it shows, so that noise does not look like a pull.
 const COURSE = { east: ["East (m)", 20], north: ["North (m)", 20], up: ["Up (m)", 20], clock: ["Clock (µs)", 0.2] };
 
 function against(shown, word, times, values, [low, high], heightPx, more) {
   const drawn = values.map((value) => (value === null ? null : Math.min(Math.max(value, low), high)));
-  const timeCell = (1.5 * CELL_PX * (shown.span[1] - shown.span[0])) / shown.width;
+  const timeCell = CELL_PX * pixel(shown) * 1.4;
   const kept = sparse(shown, times, times, drawn, timeCell, (CELL_PX * (high - low)) / heightPx);
-  return markers(word, 4.5, {
+  const columns = new Set(pick(times, kept)).size;
+  return markers(word, columns * 9 < shown.width ? 6.5 : 4.5, {
     x: pick(times, kept).map(stamp), y: pick(drawn, kept), customdata: pick(values, kept), cliponaxis: false, ...more(kept),
   });
 }
 
-// Beside the last spoofed value, unless another series ends there too.
+// Beside the last spoofed values, unless another series ends there too.
 function spoofedTag(data, [low, high], apart) {
   const own = data.find((trace) => trace.name === "spoofed" && trace.y.length);
-  const y = own?.y.at(-1);
+  const last = own?.y.slice(-15).sort((one, other) => one - other);
+  const y = last?.[last.length >> 1];
   if (!own || data.some((trace) => trace !== own && Math.abs(trace.y.at(-1) - y) < apart * (high - low))) return [];
   const side = y > (low + high) / 2 + 0.2 * (high - low) ? { yanchor: "top", yshift: -5 } : { yanchor: "bottom", yshift: 5 };
   return [tag("spoofed", own.x.at(-1), y, { yref: own.yaxis ?? "y", xanchor: "right", ...side })];
@@ -39,7 +41,7 @@ function levelled(shown, fixes) {
 function evidence(shown, name, title, unit, range) {
   const view = DATA.views[shown.view];
   if (!view.has.includes(name)) return { message: "These signals have no such measurement that can be used." };
-  const series = inOrder(view.series).map(([word, own]) => [word, pick(view.times, own.epoch), own]);
+  const series = wanted(shown, view.series).map(([word, own]) => [word, pick(view.times, own.epoch), own]);
   const ends = range(series.map(([, times, own]) => [times, own[name]]));
   const data = series.map(([word, times, own]) =>
     against(shown, word, times, own[name], ends, EVIDENCE_PX, (kept) => ({
@@ -79,7 +81,7 @@ const TIME_FIGURES = {
   cn0: (shown) => evidence(shown, "cn0", "C/N0", "dB-Hz", (series) => extent(shown, series, 10)),
 
   course(shown) {
-    const fixes = levelled(shown, inOrder(shown.receiver.fixes));
+    const fixes = levelled(shown, wanted(shown, shown.receiver.fixes));
     const [axes, annotations] = [{}, []];
     const data = Object.entries(COURSE).flatMap(([name, [title, least]], row) => {
       const range = extent(shown, fixes.map(([, own]) => [own.time, own[name]]), least);
@@ -87,12 +89,12 @@ const TIME_FIGURES = {
       const domain = [0.78 - row * 0.26, 1 - row * 0.26].map((part) => Math.max(part, 0));
       axes[`yaxis${suffix}`] = axis(title, { range, domain, anchor: "x", fixedrange: true, nticks: 4, exponentformat: "none" });
       const panel = fixes.map(([word, own]) => against(shown, word, own.time, own[name], range, 80, () => ({
-        yaxis: `y${suffix}`, showlegend: !row, hovertemplate: `${word}<br>${title}: %{y:.5~r}<br>%{x}<extra></extra>`,
+        yaxis: `y${suffix}`, hovertemplate: `${word}<br>${title}: %{y:.5~r}<br>%{x}<extra></extra>`,
       })));
       annotations.push(...spoofedTag(panel, range, 0.3));
       return panel;
     });
-    return { data, layout: timeLayout(shown, 390, { ...axes, annotations, shapes: [...frames(axes), ...shades(shown)] }, "y4") };
+    return { data, layout: timeLayout(shown, 370, { ...axes, annotations, shapes: [...frames(axes), ...shades(shown)] }, "y4") };
   },
 
   power(shown) {
@@ -102,15 +104,16 @@ const TIME_FIGURES = {
       hovertemplate: "%{y} dB<br>%{x}<extra></extra>",
     }];
     const yaxis = axis("Power (dB)", { range: extent(shown, [[time, level]], 2), fixedrange: true });
-    return { data, layout: timeLayout(shown, 200, { yaxis, showlegend: false, shapes: shades(shown) }) };
+    return { data, layout: timeLayout(shown, 200, { yaxis, shapes: shades(shown) }) };
   },
 };
 
 const FIGURES = {
   ...TIME_FIGURES,
+  sky,
 
   track(shown) {
-    const fixes = inOrder(shown.receiver.fixes);
+    const fixes = wanted(shown, shown.receiver.fixes);
     const [east, north] = ["east", "north"].map((name) => extent(shown, fixes.map(([, own]) => [own.time, own[name]]), 20));
     const half = Math.max(east[1] - east[0], north[1] - north[0]) * 0.6;
     const around = ([low, high]) => [(low + high) / 2 - half, (low + high) / 2 + half];
@@ -121,37 +124,17 @@ const FIGURES = {
         hovertemplate: `${word}<br>%{x} m east, %{y} m north<br>%{text}<extra></extra>`,
       });
     });
-    const both = { zeroline: true, zerolinecolor: "#b9c1cd", exponentformat: "none", nticks: 6 };
+    const both = { zeroline: true, zerolinecolor: "#b9c1cd", exponentformat: "none", nticks: 6, tickangle: 0 };
     const xaxis = axis("East (m)", { range: around(east), ...both });
     const yaxis = axis("North (m)", { range: around(north), scaleanchor: "x", ...both });
-    return { data, layout: layout(390, { xaxis, yaxis, ...pull(data, half) }) };
-  },
-
-  sky(shown) {
-    const series = inOrder(shown.receiver.sky.series);
-    const named = new Set();
-    const data = series.map(([word, own]) => markers(word, word === "spoofed" ? 12 : 9, {
-      type: "scatterpolar", mode: "markers+text", theta: own.azimuth, r: own.elevation.map((angle) => Math.max(angle, 0)),
-      text: own.names.map((name) => (named.has(name) ? "" : named.add(name) && name)),
-      textposition: "top center", textfont: { size: 9 }, cliponaxis: false,
-      hovertext: own.names.map((name, index) => `${name} ${word}<br>azimuth ${own.azimuth[index]}°, elevation ${own.elevation[index]}°`),
-      hoverinfo: "text",
-    }));
-    const lines = { gridcolor: RULE, linecolor: RULE };
-    const polar = {
-      radialaxis: { range: [90, 0], tickvals: [30, 60], ticksuffix: "°", tickfont: { size: 9 }, ticks: "", showline: false, ...lines },
-      angularaxis: { direction: "clockwise", rotation: 90, tickvals: [0, 90, 180, 270], ticktext: [..."NESW"], ...lines },
-    };
-    const figure = layout(Math.min(shown.width + 20, 420), { polar, dragmode: false, margin: { l: 26, r: 26, t: 50, b: 26 } });
-    figure.legend.y = 1.07;
-    return { data, layout: figure };
+    return { data, layout: layout(370, { xaxis, yaxis, ...pull(data, half) }) };
   },
 
   peaks(shown) {
     const { chips, level, tracks } = shown.receiver.peaks[shown.index];
-    const curve = { x: chips, y: level, mode: "lines", line: { color: BODY.color, width: 1.5 }, showlegend: false, hoverinfo: "x+y" };
+    const curve = { x: chips, y: level, mode: "lines", line: { color: BODY.color, width: 1.5 }, hoverinfo: "x+y" };
     const marks = DRAWN_IN_ORDER.flatMap((word) => {
-      const own = tracks.filter((track) => track.verdict === word);
+      const own = tracks.filter((track) => track.verdict === word && !shown.off.has(word));
       const hovertemplate = `${word}<br>%{x} chips<extra></extra>`;
       return own.length ? [markers(word, 13, { x: own.map((track) => track.chips), y: own.map((track) => track.level), hovertemplate })] : [];
     });

@@ -15,9 +15,25 @@ const stale = new Set();
 let span = WHOLE;
 let timer;
 
+// The words of a plot's markers. Each is a switch, since one crowd can cover another.
+function showKey(plot, data) {
+  const drawn = new Set([...plot.off, ...data.filter((trace) => trace.mode?.includes("markers")).map((trace) => trace.name)]);
+  plot.previousElementSibling.replaceChildren(...DRAWN_IN_ORDER.filter((word) => drawn.has(word)).map((word) => {
+    const button = Object.assign(document.createElement("button"), { className: `word ${word}`, textContent: word });
+    button.ariaPressed = !plot.off.has(word);
+    button.title = "Show or hide";
+    button.onclick = () => {
+      if (!plot.off.delete(word)) plot.off.add(word);
+      draw(plot);
+      plot.previousElementSibling.querySelector(`.${word}`)?.focus();
+    };
+    return button;
+  }));
+}
+
 function draw(plot) {
   const { kind, receiver, index } = plot.dataset;
-  const shown = { span, width: plot.clientWidth, view: VIEW.value, receiver: DATA.receivers[receiver], index };
+  const shown = { span, width: plot.clientWidth, view: VIEW.value, receiver: DATA.receivers[receiver], index, off: plot.off };
   const figure = FIGURES[kind](shown);
   const blank = { visible: false };
   const { data, layout: look } = figure.message
@@ -26,6 +42,7 @@ function draw(plot) {
   const [first, timed] = [!plot.data, kind in TIME_FIGURES];
   if (TOUCH || figure.message) look.dragmode = false;
   Plotly.react(plot, data, { ...look, width: shown.width }, { ...CONFIG, doubleClick: timed ? false : "autosize" });
+  showKey(plot, data);
   plot.style.height = `${look.height}px`;
   if (first && timed) {
     plot.on("plotly_doubleclick", () => zoom(WHOLE));
@@ -102,5 +119,6 @@ addEventListener("afterprint", () => {
   redraw(PLOTS);
 });
 
+for (const plot of PLOTS) plot.off = new Set();
 for (const hint of all(".mouse")) hint.hidden = TOUCH;
 redraw(PLOTS);

@@ -3,10 +3,12 @@
 // Each verdict's offset and height within a row, so that a satellite can show all of them at once.
 const IN_ROW = { spoofed: [-0.39, 0.78], authentic: [0.01, 0.38], unverified: [-0.24, 0.13] };
 const STATES = ["spoofed", "suspect", "unverified", "clear"];
+const MIN_HATCHED_PX = 6;
 const MOST_ROWS_PX = 800;
 
-function bars(word, found, [offset, width]) {
+function bars(shown, word, found, [offset, width]) {
   const { colour, hatch } = DATA.looks[word];
+  const shape = found.map((bar) => (bar.end - bar.first > MIN_HATCHED_PX * pixel(shown) ? hatch : ""));
   return {
     type: "bar", orientation: "h", name: word, uid: word, offset, width,
     base: found.map((bar) => stamp(bar.first)),
@@ -17,7 +19,7 @@ function bars(word, found, [offset, width]) {
     marker: {
       color: colour,
       line: { width: 0 },
-      pattern: { shape: hatch, fillmode: "overlay", fgcolor: "#fff", fgopacity: 0.55, size: 6, solidity: 0.2 },
+      pattern: { shape, fillmode: "overlay", fgcolor: "#fff", fgopacity: 0.55, size: 6, solidity: 0.2 },
     },
   };
 }
@@ -35,9 +37,7 @@ function rowsLayout(shown, labels, rowPx) {
     range: [labels.length - 0.5, -0.5], tickvals: [...labels.keys()], ticktext: labels, tickfont: { size },
     fixedrange: true, showgrid: false,
   });
-  const margin = { ...MARGIN, t: 6 };
-  const height = labels.length * rowPx + margin.t + margin.b;
-  return timeLayout(shown, height, { barmode: "overlay", yaxis, margin, showlegend: false });
+  return timeLayout(shown, labels.length * rowPx + MARGIN.t + MARGIN.b, { barmode: "overlay", yaxis });
 }
 
 const rowPx = (rows) => Math.max(6, Math.min(16, MOST_ROWS_PX / rows));
@@ -47,7 +47,7 @@ const TIMELINES = {
   states(shown) {
     const data = inOrder(DATA.states.bars).map(([word, own]) => {
       const text = (reason) => wrapped(`${word}: ${DATA.states.labels[reason]}`);
-      return bars(word, described(own, shown, () => STATES.indexOf(word), text), [-0.4, 0.8]);
+      return bars(shown, word, described(own, shown, () => STATES.indexOf(word), text), [-0.4, 0.8]);
     });
     return { data, layout: rowsLayout(shown, STATES, 22) };
   },
@@ -55,7 +55,7 @@ const TIMELINES = {
   satellites(shown) {
     const { labels, bars: byWord } = shown.receiver.satellites;
     const data = inOrder(byWord).map(([word, own]) =>
-      bars(word, described(own, shown, (row) => row, (row) => `${labels[row]} ${word}`), IN_ROW[word]));
+      bars(shown, word, described(own, shown, (row) => row, (row) => `${labels[row]} ${word}`), IN_ROW[word]));
     return { data, layout: rowsLayout(shown, labels, rowPx(labels.length)) };
   },
 
@@ -63,7 +63,7 @@ const TIMELINES = {
     const ofWord = (word) => DATA.receivers.flatMap(({ name, satellites }, row) =>
       joined(word in satellites.bars ? visible(satellites.bars[word], shown).sort(byTime) : [])
         .map(([first, end]) => ({ first, end, row, text: `${name}: ${word} signals` })));
-    const data = inOrder(IN_ROW).map(([word, place]) => bars(word, ofWord(word), place));
+    const data = inOrder(IN_ROW).map(([word, place]) => bars(shown, word, ofWord(word), place));
     const names = DATA.receivers.map(({ name }) => (name.length > 11 ? `${name.slice(0, 5)}…${name.slice(-5)}` : name));
     return { data, layout: rowsLayout(shown, names, rowPx(names.length)) };
   },

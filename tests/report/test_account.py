@@ -1,0 +1,68 @@
+import pytest
+from assessments import Fix, Row, assessment
+from reports import sketched
+
+from unspoof.report.account import account, badge
+from unspoof.verdicts import Solution, Verdict
+
+FALSE = Solution.SPOOFED
+
+
+def told(states, *fixes, **options):
+    """Each of `fixes` is one receiver's."""
+    rows = [Row(epoch, verdict=Verdict(2 * (state == "S"))) for epoch, state in enumerate(states)]
+    result, _ = sketched([assessment(states, *(rows + own for own in fixes))], **options)
+    points = account(result)
+    figures = {point.label: point.figure for point in points if point.label}
+    return " ".join(point.sentence for point in points), figures, badge(result)
+
+
+def test_an_attack_with_the_truth_beside_it():
+    fixes = [Fix(epoch) for epoch in range(6)] + [Fix(epoch, FALSE, 900, 600) for epoch in (2, 3, 4)]
+    text, figures, _ = told("ccSSSc", fixes)
+    assert "from 2025-03-01 12:00:02 to 12:00:04 (2 s)" in text
+    assert "in 3 of 6 measurements" in text
+    assert list(figures.values()) == ["2 s", "1", "900 m", "+2.00 µs", "Yes"]
+
+
+def test_a_fix_from_before_or_after_is_no_recovery():
+    text, figures, _ = told("ccSSc", [Fix(0), Fix(1), Fix(2, FALSE, 900), Fix(3, FALSE, 900, 3000), Fix(4)])
+    assert "from where it was last trusted" in text
+    assert (figures["Truth recovered"], figures["Time pulled"]) == ("No", "Unknown")
+
+
+def test_recovery_at_one_receiver_is_partial():
+    text, figures, _ = told("SS", [Fix(0), Fix(1)], [])
+    assert "100% of the spoofed epochs at the best receiver, and in 0% at the worst" in text
+    assert "may have begun earlier" in text
+    assert (figures["Truth recovered"], figures["Duration"]) == ("In part", "1 s or more")
+
+
+@pytest.mark.parametrize(("surveyed", "figure"), [(None, "Unknown"), ((59.0, 17.0, 100.0), "900 m")])
+def test_without_a_trusted_fix_only_a_survey_tells_the_pull(surveyed, figure):
+    fixes = [Fix(0, Solution.UNVERIFIED), Fix(1, FALSE, 900)]
+    assert told("uS", fixes, surveyed=surveyed)[1]["Position pulled"] == figure
+
+
+def test_noise_is_not_called_a_pull():
+    figures = told("cS", [Fix(0), Fix(1), Fix(1, FALSE, 4, 2)])[1]
+    assert figures["Position pulled"] == figures["Time pulled"] == "Not measurably"
+
+
+def test_several_events_are_counted_and_the_longest_is_named():
+    assert "3 times, for 3 s in all, and longest from 2025-03-01 12:00:03" in told("cScSSScSSc", [])[0]
+
+
+@pytest.mark.parametrize(
+    ("states", "look", "phrase"),
+    [
+        ("uuu", "unverified", "no all-clear"),
+        ("uuuc", "unverified", "In 75% of the epochs spoofing was neither shown nor ruled out"),
+        ("uccc", "clear", "In 25% of the epochs"),
+        ("c?c", "suspect", "cannot tell whether that was an attack"),
+        ("cSc", "spoofed", "Without navigation data"),
+    ],
+)
+def test_what_is_not_known_is_said(states, look, phrase):
+    text, _, (shown, _) = told(states, [], navigation=False)
+    assert (shown, phrase in text) == (look, True)
