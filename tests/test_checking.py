@@ -10,7 +10,7 @@ from recordings import recording
 from small_rinex import navigation_file, observation_file
 
 import unspoof
-from unspoof import InputError, checking
+from unspoof import InputError, check_run
 from unspoof.screening import streams
 from unspoof.simulate import simulate
 
@@ -22,7 +22,7 @@ def _in_tmp_path(tmp_path, monkeypatch):
 
 @pytest.fixture
 def _engine_not_reached(monkeypatch):
-    monkeypatch.setattr(checking, "assess", lambda *_: pytest.fail("the engine was started"))
+    monkeypatch.setattr(check_run, "assess", lambda *_: pytest.fail("the engine was started"))
 
 
 def receivers(**seconds):

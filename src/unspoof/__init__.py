@@ -9,6 +9,10 @@ from unspoof.result import Displacement, Event, Position, ReceiverSummary, Resul
 
 _LATE = {
     "check": "checking",
+    "Conversion": "converting",
+    "convert": "converting",
+    "check_directions": "directions",
+    "DirectionResult": "directions",
     "Plan": "studies.planning",
     "plan": "studies.planning",
     "Reproduction": "studies.reproduction",
@@ -16,6 +20,8 @@ _LATE = {
 }
 
 __all__ = [
+    "Conversion",
+    "DirectionResult",
     "Displacement",
     "Event",
     "InputError",
@@ -27,12 +33,16 @@ __all__ = [
     "Result",
     "Settings",
     "check",
+    "check_directions",
+    "convert",
     "plan",
     "reproduce",
 ]
 
 if TYPE_CHECKING:
     from unspoof.checking import check
+    from unspoof.converting import Conversion, convert
+    from unspoof.directions import DirectionResult, check_directions
     from unspoof.studies.planning import Plan, plan
     from unspoof.studies.reproduction import Reproduction, reproduce
 else:

@@ -64,7 +64,7 @@ def refuse_unfit(method: Method, logs: AidingFiles, has_navigation: bool) -> Non
             raise InputError(f"The method {method.name} does not use --{kind}. Leave one of them out.")
     if method.name == "crdss" and not logs.files["rdss"]:
         raise InputError("The method crdss needs two-way ranges. Give them with --rdss FILE.")
-    if method.name in FOR_ONE_RECEIVER and not has_navigation:
+    if method.name in (*FOR_ONE_RECEIVER, "dual-antenna") and not has_navigation:
         raise InputError(f"The method {method.name} needs positions. Give a navigation file with --nav.")
 
 
@@ -72,16 +72,22 @@ def with_position(receivers: Sequence[Receiver], position: Sequence[float] | Non
     """The receivers of one antenna, with its surveyed position."""
     if position is None:
         return tuple(receivers)
-    if not is_position(position):
-        raise InputError(f"--position {POSITION_RULE}.")
+    surveyed = checked_position(position)
     if len({receiver.antenna for receiver in receivers}) > 1 or any(
         receiver.moving for receiver in receivers
     ):
         raise InputError(
             "--position is that of one fixed antenna. For several, give each its own in a site file."
         )
+    return tuple(replace(receiver, position=surveyed) for receiver in receivers)
+
+
+def checked_position(position: Sequence[float]) -> tuple[float, float, float]:
+    """What `--position` gave."""
+    if not is_position(position):
+        raise InputError(f"--position {POSITION_RULE}.")
     lat_deg, lon_deg, height_m = map(float, position)
-    return tuple(replace(receiver, position=(lat_deg, lon_deg, height_m)) for receiver in receivers)
+    return lat_deg, lon_deg, height_m
 
 
 def warn_of_idle(

@@ -10,9 +10,9 @@ from unspoof.detect.votes import empirical_threshold
 from unspoof.engine.published_tests import DoubleDifferences
 from unspoof.engine.tracking import SiteTracker
 from unspoof.errors import InputError, Warn
-from unspoof.formats.rinex_navigation import read_navigation
 from unspoof.inputs import resolve_inputs
 from unspoof.method import Method
+from unspoof.screening.ephemerides import read_broadcast
 from unspoof.screening.streams import open_streams
 from unspoof.site import Site
 
@@ -34,7 +34,7 @@ def calibrated(method: Method, inputs: Sequence[str], receivers: int, warn: Warn
             "Give --calibration once for each" + (", or test pairwise." if needed > 2 else ".")
         )
     detector = DoubleDifferences(method, [receiver.name for receiver in found.receivers])
-    tracker = SiteTracker(needed, read_navigation(found.navigation, warn))
+    tracker = SiteTracker(needed, read_broadcast([*found.navigation, *found.logs], warn).navigation)
     statistics, count = [np.empty(0)], 0
     for block in site_blocks(open_streams(found.receivers, (), None, warn)):
         for more in detector.statistics(block.time_ns, tracker.follow(block)):

@@ -7,8 +7,10 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
+from unspoof.arrival.rule import FALSE_ALERT, Rule
 from unspoof.errors import InputError
 
+SIGNAL_PREFIX = "[GRECJSI]([1-9][A-Z]?)?"
 MAX_WINDOW_EPOCHS = 3600
 MIN_WINDOW_EPOCHS = 3
 """A line through fewer leaves no residual."""
@@ -23,6 +25,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "dd-2a": {**_DOUBLE_DIFFERENCE, **_PUBLISHED, "sigma_m": 0.003},
     "dd-2b": {**_DOUBLE_DIFFERENCE, **_PUBLISHED},
     "snm": {**_PUBLISHED, "p_detect": 0.9999, "sigma_m": 0.2},
+    "dual-antenna": {**_PUBLISHED, "false_alert": FALSE_ALERT, "sigma_m": 0.007, "attitude_sigma_deg": None},
     "mbest-nn": _M_BEST,
     "mbest-pda": _M_BEST,
     "two-track": {"signals": (), "sigma_m": 1.0},
@@ -43,6 +46,8 @@ _LIMITS: dict[str, tuple[Any, float, float, str]] = {
     ),
     "p_fa": _PROBABILITY,
     "p_detect": _PROBABILITY,
+    "false_alert": _PROBABILITY,
+    "attitude_sigma_deg": (Real, 1e-4, 10, "degrees, from 0.0001 to 10"),
     "sigma_m": (Real, 1e-6, 1e4, "metres, from 1e-6 to 1e4"),
     "threshold": (Real, math.ulp(0), 1e300, "a number above zero"),
     "group_size": (Integral, 2, 32, "a whole number from 2 to 32"),
@@ -69,7 +74,7 @@ class Method:
     threshold: float | None = None
     """On the statistic, in place of the one that theory gives for `p_fa`. For `crdss`, metres of residual."""
     sigma_m: float | None = None
-    """The standard deviation of one measurement."""
+    """The standard deviation of one measurement; for `dual-antenna`, of a single difference."""
     p_detect: float | None = None
     group_size: int | None = None
     """K: the fewest satellites that a spoofer is taken to send."""
@@ -81,6 +86,10 @@ class Method:
     acceleration_m_s2: float | None = None
     grid_reach_m: float | None = None
     grid_step_m: float | None = None
+    false_alert: float | None = None
+    """The chance of an alarm in one clean epoch."""
+    attitude_sigma_deg: float | None = None
+    """Of the baseline's direction. By default as much as a centimetre at its end."""
 
     def __post_init__(self) -> None:
         if self.name not in DEFAULTS:
@@ -93,6 +102,8 @@ class Method:
         for field in fields(self)[1:]:
             if (value := getattr(self, field.name)) is not None:
                 object.__setattr__(self, field.name, self._checked(field.name, value))
+        if self.name == "dual-antenna":
+            Rule(false_alert=self.false_alert or FALSE_ALERT, group_size=self.group_size or Rule.group_size)
         if self.grid_reach_m and self.grid_step_m and self.grid_reach_m / self.grid_step_m > MAX_GRID_STEPS:
             raise InputError(
                 f"The grid reaches more than {MAX_GRID_STEPS:,} steps. Give a larger --grid-step-m."
@@ -124,7 +135,7 @@ def completed(method: Method | str) -> Method:
 
 
 def _signal(text: str) -> str:
-    if not re.fullmatch("[GRECJSI]([1-9][A-Z]?)?", name := str(text).strip().upper()):
+    if not re.fullmatch(SIGNAL_PREFIX, name := str(text).strip().upper()):
         raise InputError(
             f"signals (--signals) cannot hold {text!r}. Give a constellation's letter, with or without "
             "a RINEX band and attribute, as in G1C,E1,C."

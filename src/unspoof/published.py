@@ -1,7 +1,8 @@
-"""The published multi-receiver detectors as plain functions on arrays. docs/published.md explains them.
+"""The published detectors as plain functions on arrays. docs/published.md explains them.
 
-Stenberg et al. (2022) for the `dd-` methods, and Zhang and Zhan (2016) for `snm`. A measurement that is
-absent is NaN. A wrong shape or method raises `unspoof.InputError`.
+Stenberg et al. (2022) for the `dd-` methods, Zhang and Zhan (2016) for `snm`, and Rothmaier et al. (2021)
+for `doa_test`. A measurement that is absent is NaN.
+A wrong shape or method raises `unspoof.InputError`.
 """
 
 from dataclasses import dataclass
@@ -12,13 +13,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unspoof.arrays import Bools, Floats, Ints
+from unspoof.arrival.plain import DoaTest, doa_test
 from unspoof.detect import overlap, votes
 from unspoof.detect.line_test import LineTest
 from unspoof.errors import InputError
 from unspoof.gnss.signals import CARRIER_HZ, GPS, SPEED_OF_LIGHT_M_S
 from unspoof.method import MIN_WINDOW_EPOCHS, Method, completed
 
-__all__ = ["Vote", "dd_statistic", "dd_threshold", "dd_vote", "snm_dpf_s", "snm_overlap", "snm_range"]
+__all__ = [
+    "DoaTest",
+    "Vote",
+    "dd_statistic",
+    "dd_threshold",
+    "dd_vote",
+    "doa_test",
+    "snm_dpf_s",
+    "snm_overlap",
+    "snm_range",
+]
 
 _L1_HZ = float(CARRIER_HZ[GPS, 1])
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from unspoof.formats.toml_files import load_toml
+from unspoof.method import SIGNAL_PREFIX
 from unspoof.names import NAME_RULE, is_name
 
 VERSION = 1
@@ -45,6 +46,14 @@ class SiteSamples(_Table):
     invert_q: bool = False
 
 
+class SiteDirections(_Table):
+    """A receiver's `directions`: a log of the directions from which its signals arrive."""
+
+    file: Annotated[str, Field(min_length=1)]
+    period_deg: Literal[180, 360] = 180
+    signals: list[Annotated[str, Field(pattern=f"^{SIGNAL_PREFIX}$")]] = ["G1", "R1", "E1", "C1", "C2", "J1"]
+
+
 class SiteReceiver(_Table):
     """A `[[receiver]]` table."""
 
@@ -54,6 +63,7 @@ class SiteReceiver(_Table):
     antenna: Annotated[str, Field(min_length=1)] | None = None
     moving: bool = False
     samples: SiteSamples | None = None
+    directions: SiteDirections | None = None
 
     @property
     def antenna_name(self) -> str:
@@ -66,6 +76,11 @@ class SiteReceiver(_Table):
         if not is_name(name):
             raise ValueError(NAME_RULE)
         return name
+
+    @field_validator("directions", mode="before")
+    @classmethod
+    def _file_alone(cls, given: object) -> object:
+        return {"file": given} if isinstance(given, str) else given
 
     @field_validator("position")
     @classmethod

@@ -77,6 +77,15 @@ class Reason(IntEnum):
     RECEIVER_SPOOFING = 39
     RECEIVER_JAMMING = 40
     GAIN_FELL = 41
+    DIRECTIONS_FIT_SKY = 42
+    DIRECTIONS_DISAGREE = 43
+    TOO_FEW_SATELLITES = 44
+    NO_POWER = 45
+    NO_ATTITUDE = 46
+    OFF_DIRECTION = 47
+    NEAR_SOURCE = 48
+    TIMES_APART = 49
+    FADED = 50
 
     @property
     def text(self) -> str:
@@ -85,6 +94,14 @@ class Reason(IntEnum):
 
 
 _REASON_TEXTS = {
+    Reason.TIMES_APART: "some satellites' signals carry a time that is far from the others'",
+    Reason.DIRECTIONS_FIT_SKY: "the signals arrive from where their satellites are",
+    Reason.DIRECTIONS_DISAGREE: "the directions of arrival contradict the sky, but show no common source",
+    Reason.TOO_FEW_SATELLITES: "no constellation has enough satellites for the test",
+    Reason.NO_POWER: "the satellites are so close together, for the noise, that a spoofer would be missed",
+    Reason.NO_ATTITUDE: "too few directions of arrival fit the sky in any attitude of the antenna",
+    Reason.OFF_DIRECTION: "not every signal arrives from where its satellite is",
+    Reason.NEAR_SOURCE: "the signal arrives from near a false source, and may be true or false",
     Reason.RECEIVER_SPOOFING: "the receiver's own detector reports spoofing",
     Reason.RECEIVER_JAMMING: "the receiver's own detector reports jamming",
     Reason.GAIN_FELL: "the receiver turned its gain down, so something strong is transmitting",
@@ -124,7 +141,8 @@ _REASON_TEXTS = {
     Reason.CODE_CARRIER: "the code of several satellites parts from their phase or Doppler",
     Reason.POWER_ROSE: "nearly all signals of a band grew stronger together",
     Reason.POWER_TOGETHER: "the signals' strengths go up and down together",
-    Reason.JAMMING: "nearly all signals of a band grew weaker: jamming, or a covered antenna",
+    Reason.JAMMING: "nearly all signals of a band grew weaker by the same amount, as under jamming",
+    Reason.FADED: "nearly all signals of a band grew weaker, unevenly: something covers the antenna",
     Reason.BELOW_HORIZON: "a strong signal comes from a satellite below the horizon",
     Reason.EPHEMERIS_DIFFERS: "a decoded ephemeris differs from the one given with --nav",
     Reason.RESIDUALS_AT_ONE: "several strong ranges are far from what the other satellites give",

@@ -64,6 +64,7 @@ def test_the_exit_status_and_the_text_tell_the_state(run, name, status, phrases)
     found, text, errors = run("check", *inputs, "--no-report", "--no-clean", "--out", "out")
     assert (found, errors) == (status, "")
     assert text.startswith(phrases[0])
+    assert not Path("out/report.html").exists()
     assert [phrase for phrase in phrases if phrase not in text] == []
 
 
@@ -151,7 +152,8 @@ def test_the_demo_recovers_the_true_position(run, options):
     misses_m = re.findall(r"position is ([\d.]+) m from", text)
     assert (status, len(misses_m)) == (0, 4)
     assert max(map(float, misses_m)) < 15
-    assert Path("demo/summary.json").exists() == bool(options)
+    report = Path("demo" if options else "unspoof-demo", "report.html")
+    assert (text.splitlines()[-1], report.is_file()) == (f"Report: {report}", True)
 
 
 def test_a_method_and_its_options_reach_the_summary(run):

@@ -96,3 +96,23 @@ def test_crdss_needs_no_grid_and_is_blind_across_its_satellite(tmp_path):
         assert forced[setting].ours.high >= least
         assert printed[setting].ours.value < local[setting].ours.value
         assert rows(table, "ambiguous|blind")[setting].ours.value > 98
+
+
+def test_directions(tmp_path):
+    """Against an independent simulation of the same sky."""
+    table = unspoof.reproduce("direction", tmp_path, quick=True).table
+    per_axis, predicted = rows(table, "arc, with noise per axis"), rows(table, "equation 21")
+    for size, limit in ((7, 0.27), (8, 0.08), (9, 0.01)):
+        assert per_axis[f"{size} satellites"].default.value <= limit
+    assert [own.ours.value for own in predicted.values()] == pytest.approx(
+        [0.82, 0.67, 0.5, 0.32, 0.17, 0.069], abs=0.006
+    )
+    simulated = [own.ours.value for own in rows(table, "glrt, simulated").values()]
+    assert simulated == pytest.approx([0.99, 0.96, 0.90, 0.78, 0.57, 0.29], abs=0.02)
+    assert 7 < rows(table, "separation for 99")["1e-05"].ours.value < 10
+    clean, spoofed = (
+        [own.ours.value for own in rows(table, f"{kind} epochs, with an array").values()]
+        for kind in ("clean", "spoofed")
+    )
+    assert clean[0] > clean[1] == clean[2] == 0
+    assert spoofed[2] > spoofed[1] + 0.1

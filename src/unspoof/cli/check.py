@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import unspoof
+from unspoof.cli.convert import Date
 from unspoof.cli.options import numbers
 from unspoof.cli.terminal import progress_bar, show
 from unspoof.method import DEFAULTS
@@ -20,16 +21,17 @@ def check(
         typer.Argument(
             metavar="INPUT...",
             show_default=False,
-            help="One for each receiver: a RINEX file, folder or quoted pattern, with or without NAME=.",
+            help="One for each receiver: a log, folder or quoted pattern, with or without NAME=.",
         ),
     ] = None,
     nav: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE", help="A navigation file; may be repeated. Needed for positions."),
+        typer.Option(metavar="FILE", help="A navigation file, if the logs hold no orbits; may be repeated."),
     ] = None,
     site: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A site file, with sources, antennas and positions.")
     ] = None,
+    date: Date = None,
     position: Annotated[
         str | None, typer.Option(metavar="LAT,LON,H", help="The surveyed position of a lone antenna.")
     ] = None,
@@ -48,9 +50,7 @@ def check(
         float | None,
         typer.Option(metavar="N", help="The budget for false alarms. A smaller one makes alarms slower."),
     ] = None,
-    _no_report: Annotated[
-        bool, typer.Option("--no-report", help="Has no effect: this version writes no report.")
-    ] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
     no_clean: Annotated[bool, typer.Option("--no-clean", help="Do not write cleaned RINEX.")] = False,
     method: Annotated[
         str, typer.Option(metavar="NAME", help=f"The detector: {', '.join(DEFAULTS)}.")
@@ -83,7 +83,7 @@ def check(
         float | None, typer.Option(metavar="P", help="snm: the wanted chance of detection. [default: 0.9999]")
     ] = None,
     group_size: Annotated[
-        int | None, typer.Option(metavar="K", help="dd-*, snm: the fewest false satellites. [default: 4]")
+        int | None, typer.Option(metavar="K", help="Named methods: the fewest false satellites. [default: 4]")
     ] = None,
     signals: Annotated[
         str | None,
@@ -101,6 +101,14 @@ def check(
     ] = None,
     grid_step_m: Annotated[
         float | None, typer.Option(metavar="M", help="crdss: the grid's step. [default: 10]")
+    ] = None,
+    false_alert: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="dual-antenna: the chance of a false alarm an epoch. [default: 1e-7]"),
+    ] = None,
+    attitude_sigma_deg: Annotated[
+        float | None,
+        typer.Option(metavar="DEG", help="dual-antenna: the baseline's error. [default: 1 cm at its end]"),
     ] = None,
 ) -> None:
     """Check receivers' recordings for spoofing.
@@ -120,6 +128,8 @@ def check(
         acceleration_m_s2=acceleration_m_s2,
         grid_reach_m=grid_reach_m,
         grid_step_m=grid_step_m,
+        false_alert=false_alert,
+        attitude_sigma_deg=attitude_sigma_deg,
         signals=None if signals is None else tuple(signals.split(",")),
     )
     with progress_bar("Checking") as progress:
@@ -130,6 +140,7 @@ def check(
             out=out,
             nav=nav or (),
             site=site,
+            date=date,
             position=numbers("--position", position),
             rdss=rdss or (),
             clock=clock or (),
@@ -138,6 +149,7 @@ def check(
             calibration=calibration or (),
             false_alarms_per_year=false_alarms_per_year,
             clean=not no_clean,
+            report=not no_report,
             progress=progress,
         )
     show([*findings(result), *where_files_are(result)])

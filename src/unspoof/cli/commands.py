@@ -1,8 +1,8 @@
 """The commands and their options."""
 
-from contextlib import ExitStack
+import os
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import mkdtemp
 from typing import Annotated
 
 import typer
@@ -10,6 +10,8 @@ import typer
 import unspoof
 from unspoof.cli import samples, studies
 from unspoof.cli.check import check
+from unspoof.cli.convert import convert
+from unspoof.cli.direction import direction
 from unspoof.cli.terminal import Line, progress_bar, show
 
 app = typer.Typer(
@@ -40,6 +42,7 @@ def _options(
 
 
 app.command()(check)
+app.command()(convert)
 
 
 @app.command()
@@ -68,6 +71,7 @@ def simulate(
     show(next_step(run_simulation(scenario, out, duration, seed, iq), out))
 
 
+app.command()(direction)
 app.command()(samples.acquire)
 app.command()(samples.receive)
 app.command()(studies.plan)
@@ -78,7 +82,7 @@ app.command()(studies.reproduce)
 def demo(
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Keep the results here, and their inputs in DIR/simulated."),
+        typer.Option(metavar="DIR", help="For the results, and DIR/simulated. [default: unspoof-demo]"),
     ] = None,
 ) -> None:
     """Simulate an attack, check it, and compare with the truth."""
@@ -86,13 +90,9 @@ def demo(
     from unspoof.cli.simulated import DEMO_INTRODUCTION, DEMO_SCENARIO, against_truth, run_simulation
 
     show([Line(DEMO_INTRODUCTION), Line()])
-    with ExitStack() as stack:
-        folder = out or Path(stack.enter_context(TemporaryDirectory(prefix="unspoof-demo-")))
-        simulation = run_simulation(DEMO_SCENARIO, folder / "simulated")
-        inputs = [f"{name}={path}" for name, path in simulation.observations.items()]
-        with progress_bar("Checking") as progress:
-            result = unspoof.check(inputs, out=folder, nav=simulation.navigation, progress=progress)
-        ending = (
-            where_files_are(result) if out else [Line(), Line("To keep the files: unspoof demo --out DIR")]
-        )
-        show([*findings(result), *against_truth(result, simulation.truth), *ending])
+    out = out or Path("unspoof-demo" if os.access(".", os.W_OK) else mkdtemp(prefix="unspoof-demo-"))
+    simulation = run_simulation(DEMO_SCENARIO, out / "simulated")
+    inputs = [f"{name}={path}" for name, path in simulation.observations.items()]
+    with progress_bar("Checking") as progress:
+        result = unspoof.check(inputs, out=out, nav=simulation.navigation, progress=progress)
+    show([*findings(result), *against_truth(result, simulation.truth), *where_files_are(result)])

@@ -75,7 +75,7 @@ def receive(
     """Turn samples into measurements of every GPS L1 C/A peak."""
     with progress_bar("Receiving") as progress:
         from unspoof import sdr
-        from unspoof.cli.wording import counted
+        from unspoof.report.wording import counted
 
         sampling = sdr.Sampling(sample_format, rate, if_hz, invert_q)
         result = sdr.receive(samples, out=out, sampling=sampling, date=date, progress=progress)

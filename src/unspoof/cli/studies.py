@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 def reproduce(
     paper: Annotated[
-        str, typer.Argument(metavar="PAPER", help="double-difference, network-monitor, m-best or crdss.")
+        str,
+        typer.Argument(
+            metavar="PAPER", help="double-difference, network-monitor, direction, m-best or crdss."
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the table and the plots.")],
     quick: Annotated[bool, typer.Option("--quick", help="Fewer and shorter trials: under a minute.")] = False,
@@ -95,7 +98,7 @@ def plan(
 
 
 def _prediction(result: "Plan") -> Iterator[Line]:
-    from unspoof.cli.wording import length, share
+    from unspoof.report.wording import length, share
     from unspoof.studies.planning import LIMIT_S, SEARCHED_M
 
     def timed(what: str, timing: "Timing") -> Line:

@@ -1,8 +1,9 @@
 """Runs a published detector on the tracks of a site's receivers."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from unspoof.detect.line_test import LineTest
 from unspoof.engine.windows import Windows
 from unspoof.gnss.signals import PER_SYSTEM, SIGNAL_IDS, SPEED_OF_LIGHT_M_S, SYSTEM_LETTERS, signal_name
 from unspoof.method import Method
+from unspoof.verdicts import Reason
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,16 @@ class Outcome:
 
     tested: list[Bools]
     removed: list[Bools]
+    passed: list[Bools]
+    """The method vouches for them, unless it has removed them."""
+    findings: dict[Reason, Bools] = field(default_factory=dict)
+    """By epoch, where the method does not leave the alarm to the number of removed satellites."""
+
+    @classmethod
+    def blank(cls, like: Sequence[Bools]) -> Self:
+        """In which no row has been tested."""
+        tested, removed, passed = ([np.zeros_like(own) for own in like] for _ in range(3))
+        return cls(tested, removed, passed)
 
 
 def _teams(antennas: Sequence[str], pairwise: bool) -> list[tuple[int, ...]]:
@@ -59,7 +71,7 @@ class DoubleDifferences:
                     np.maximum.at(counts[number], rows[: len(whole), :, end][whole], found[..., end][whole])
                 rows = rows[len(whole) :]
         tested = [count != votes.UNTESTED for count in counts]
-        return Outcome(tested, [count >= self._group_size - 1 for count in counts])
+        return Outcome(tested, [count >= self._group_size - 1 for count in counts], tested)
 
     def statistics(self, time_ns: Ints, tracks: Sequence[Tracks]) -> Iterator[Floats]:
         """Instead of `test`: those of all pairs of satellites in the next block."""
@@ -77,7 +89,10 @@ class DoubleDifferences:
 
 
 class NetworkMonitor:
-    """Zhang and Zhan, in each epoch and for each pair. A link's code over c is its DPF."""
+    """Zhang and Zhan, in each epoch and for each pair. A link's code over c is its DPF.
+
+    It only detects, and vouches for nothing.
+    """
 
     def __init__(self, method: Method, antennas: Sequence[str]) -> None:
         assert method.p_detect and method.group_size and method.sigma_m
@@ -92,7 +107,7 @@ class NetworkMonitor:
     def test(self, _: Ints, tracks: Sequence[Tracks]) -> Outcome:
         """The next block."""
         wanted = wanted_rows(tracks, self._signals)
-        outcome = Outcome(*([np.zeros_like(own) for own in wanted] for _ in range(2)))
+        outcome = Outcome.blank(wanted)
         for team in self.teams:
             links = link(*(tracks[number] for number in team))
             satellite, dpf_s = links.values["satellite"], links.values["code_m"] / SPEED_OF_LIGHT_M_S

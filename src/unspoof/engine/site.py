@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, combinations
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from unspoof.align.tracks import Tracks
 from unspoof.arrays import Bools, Ints
 from unspoof.detect.common_source import NAMING_EVIDENCE, CommonSourceDetector, SourceEvidence
 from unspoof.detect.separation import MIN_SEPARATE_SATELLITES
+from unspoof.engine.directions import Bearing, Directions, bearing_of
 from unspoof.engine.history import TestSchedule
 from unspoof.engine.receiver import ReceiverCase, SourceFlags
 from unspoof.engine.state import SiteState
@@ -21,11 +23,12 @@ from unspoof.engine.station import Station
 from unspoof.engine.tracking import SiteTracker
 from unspoof.errors import InputError
 from unspoof.gnss.ephemeris import Navigation
+from unspoof.gnss.frames import from_geodetic
 from unspoof.gnss.signals import SATELLITE_IDS
 from unspoof.observations import Observations
 from unspoof.recover.baseline import AGREES, BROKEN, DRIFTED, Baseline
 from unspoof.signs.sky import EphemerisWatch
-from unspoof.verdicts import Assessment, Reason
+from unspoof.verdicts import Assessment, Reason, State
 
 DEFAULT_FALSE_ALARMS_PER_YEAR = 12.0
 TRIALS_PER_YEAR = 365.25 * 86_400
@@ -45,6 +48,12 @@ class Antenna:
     moving: bool = False
     """Its distance from the other antennas may change."""
     aiding: Aiding = field(default_factory=Aiding)
+    directions: Directions | None = None
+
+    @classmethod
+    def at(cls, name: str, position: Sequence[float] | None, moving: bool) -> Self:
+        """From a lat_deg, lon_deg and height_m."""
+        return cls(name, tuple(from_geodetic(np.array(position)).tolist()) if position else None, moving)
 
 
 def assess(
@@ -69,6 +78,12 @@ def budget_of(given: float | None, in_site_file: float | None) -> float:
 def alarm_evidence(false_alarms_per_year: float, pairs: int) -> float:
     """Minus the log of the p-value at which one pair of antennas raises the alarm."""
     return max(float(np.log(TRIALS_PER_YEAR * max(1, pairs) / false_alarms_per_year)), NAMING_EVIDENCE)
+
+
+def count_tests(antennas: Sequence[Antenna]) -> int:
+    """Those that share the budget of false alarms: each pair of antennas, and each log of directions."""
+    pairs = sum(one.name != other.name for one, other in combinations(antennas, 2))
+    return pairs + sum(own.directions is not None for own in antennas)
 
 
 class _Pair:
@@ -101,7 +116,8 @@ class _Site:
         ends = [
             (i, j) for i, j in combinations(range(len(antennas)), 2) if antennas[i].name != antennas[j].name
         ]
-        self._alarm_evidence = alarm_evidence(false_alarms_per_year, len(ends))
+        self._alarm_evidence = alarm_evidence(false_alarms_per_year, count_tests(antennas))
+        self._directions = [own.directions for own in antennas]
         self._pairs = [_Pair(pair, antennas, self._alarm_evidence) for pair in ends]
         self._tracker, ephemerides = SiteTracker(len(antennas), navigation), EphemerisWatch(navigation)
         self._stations = [Station(own.position_m, own.aiding, navigation, ephemerides) for own in antennas]
@@ -112,8 +128,11 @@ class _Site:
         tracks = self._tracker.follow(block)
         findings = {reason: np.zeros(len(time_ns), np.bool_) for reason in Reason}
         links = [pair.link(time_ns, tracks) for pair in self._pairs]
-        cases, evidence = self._find_sources(time_ns, tracks, links, findings)
-        authentic, confirmed = self._authenticate(time_ns, cases, links, evidence, findings)
+        bearings = [
+            bearing_of(own, time_ns, rows) for own, rows in zip(self._directions, tracks, strict=True)
+        ]
+        cases, evidence = self._find_sources(time_ns, tracks, links, bearings, findings)
+        authentic, confirmed = self._authenticate(time_ns, cases, links, bearings, evidence, findings)
 
         compared = np.zeros(len(time_ns), np.bool_)
         for pair in self._pairs:
@@ -131,6 +150,7 @@ class _Site:
         )
         findings[Reason.RESIDUALS][outlier[receivers_hit > 1] // SATELLITE_IDS] = True
         findings[Reason.ONE_RECEIVER], findings[Reason.NOT_TOLD_APART] = ~compared, compared
+        _add_bearings(findings, bearings, block.starts)
         state, reason = self._state.advance(
             time_ns,
             findings,
@@ -142,7 +162,12 @@ class _Site:
         return Assessment(time_ns, state, reason, tuple(own.result for own in closed))
 
     def _find_sources(
-        self, time_ns: Ints, tracks: list[Tracks], links: list[Links], findings: dict[Reason, Bools]
+        self,
+        time_ns: Ints,
+        tracks: list[Tracks],
+        links: list[Links],
+        bearings: list[Bearing],
+        findings: dict[Reason, Bools],
     ) -> tuple[list[ReceiverCase], list[SourceEvidence]]:
         """Each receiver's case, and each pair's evidence."""
         common, separate, evidence = _row_flags(tracks), _row_flags(tracks), []
@@ -166,6 +191,8 @@ class _Site:
                 echoes[pair.ends[end]][own.rows[end][alike & marked[pair.ends[other]][own.rows[other]]]] = (
                     True
                 )
+        for number, bearing in enumerate(bearings):
+            marked[number], separate[number] = marked[number] | bearing.false, separate[number] | bearing.true
         cases = [
             station.open(time_ns, own, SourceFlags(*flags))
             for own, station, *flags in zip(tracks, self._stations, marked, separate, echoes, strict=True)
@@ -177,16 +204,13 @@ class _Site:
         time_ns: Ints,
         cases: list[ReceiverCase],
         links: list[Links],
+        bearings: list[Bearing],
         evidence: list[SourceEvidence],
         findings: dict[Reason, Bools],
     ) -> tuple[list[Bools], Bools]:
         """Each receiver's authentic rows, and the epochs in which a baseline agreed."""
-        tracks = [case.tracks for case in cases]
-        fitting, far_apart, confirmed = (
-            _row_flags(tracks),
-            _row_flags(tracks),
-            np.zeros(len(time_ns), np.bool_),
-        )
+        fitting, far_apart = ([own.true.copy() for own in bearings] for _ in range(2))
+        confirmed = np.zeros(len(time_ns), np.bool_)
         for pair, own, found in zip(self._pairs, links, evidence, strict=True):
             a, b = cases[pair.ends[0]], cases[pair.ends[1]]
             eligible = a.eligible[own.rows[0]] & b.eligible[own.rows[1]]
@@ -211,6 +235,17 @@ class _Site:
             confirmed |= status == AGREES
         authentic = [case.authentic(*flags) for case, *flags in zip(cases, fitting, far_apart, strict=True)]
         return authentic, confirmed
+
+
+def _add_bearings(findings: dict[Reason, Bools], bearings: Sequence[Bearing], starts: Sequence[Ints]) -> None:
+    """Directions make a site clear only if every receiver with data has them, and no pair has a doubt."""
+    states = np.array([own.state for own in bearings])
+    findings[Reason.COMMON_SOURCE] |= (states == State.SPOOFED).any(0)
+    findings[Reason.DIRECTIONS_DISAGREE] = (states == State.SUSPECT).any(0)
+    clear = ((states == State.CLEAR) | (np.diff(starts) == 0)).all(0)
+    for other in (Reason.POSSIBLE_SOURCE, Reason.BASELINE_DRIFTED, Reason.DISTINCT_DIRECTIONS):
+        clear &= ~findings[other]
+    findings[Reason.DIRECTIONS_FIT_SKY] = clear
 
 
 def _row_flags(tracks: Sequence[Tracks]) -> list[Bools]:

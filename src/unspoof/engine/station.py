@@ -35,7 +35,9 @@ _TAINTING = (
     Reason.JAMMING,
     Reason.RECEIVER_JAMMING,
     Reason.RECEIVER_SPOOFING,
+    Reason.FADED,
     Reason.GAIN_FELL,
+    Reason.TIMES_APART,
     Reason.BELOW_HORIZON,
     Reason.EPHEMERIS_DIFFERS,
 )
@@ -121,7 +123,9 @@ class Station:
 
     def _overturned(self, time_ns: Ints, findings: dict[Reason, Bools], outages: Bools) -> Bools:
         """The epochs whose choice rests on continuity with a past that was already suspect."""
-        signs_ns = np.where(np.any([outages, *(findings[sign] for sign in _TAINTING if sign in findings)], axis=0), time_ns, 0)
+        signs_ns = np.where(
+            np.any([outages, *(findings[sign] for sign in _TAINTING if sign in findings)], axis=0), time_ns, 0
+        )
         latest_ns = np.maximum.accumulate(np.append(self._sign_ns, signs_ns))
         self._sign_ns = int(latest_ns[-1])
         if self._choice is None:

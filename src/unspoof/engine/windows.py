@@ -72,7 +72,7 @@ class Windows:
             singles["stretch"] = stretches[0][row_a] + stretches[end][row_b]
             singles["single_m"] = links.values["code_m"]
             if self._phase:
-                cycles = one.phase_cycles[row_a] - other.phase_cycles[row_b]
+                cycles = one.sound_phase_cycles()[row_a] - other.sound_phase_cycles()[row_b]
                 singles["single_m"] = cycles * SPEED_OF_LIGHT_M_S / one.carrier_hz[row_a] + links.shift_m
             yield singles[wanted[row_a] & (singles["tick"] >= 0) & ~np.isnan(singles["single_m"])]
 

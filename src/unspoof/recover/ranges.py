@@ -10,7 +10,7 @@ from unspoof.gnss.atmosphere import DISPERSION
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.orbits import satellite_states
 from unspoof.gnss.signals import BEIDOU, GALILEO, GLONASS, PER_BAND, PER_SYSTEM, SPEED_OF_LIGHT_M_S
-from unspoof.observations import Observations
+from unspoof.observations import PHONE, Observations
 
 SAME_ORBIT_M = 300.0
 """Ranges this close left the satellite within a microsecond, in which it moves 4 mm."""
@@ -27,6 +27,8 @@ BAND_SIGMA_M[GLONASS, [3, 4, 6]] = 30.0
 BAND_SIGMA_M[GALILEO, 6] = BAND_SIGMA_M[BEIDOU, [5, 8]] = 5.0
 NOISE_SIGMA_M, NOISE_DBHZ = 1.0, 35.0
 """A mass-market receiver's code noise at that strength. Its variance is inverse to the power."""
+PHONE_NOISE = 8.0
+"""A phone's code noise over that."""
 UNKNOWN_DBHZ = 40.0
 CREDIBLE_DBHZ = 15.0, 60.0
 
@@ -86,7 +88,9 @@ def prepare_ranges(observations: Observations, epoch: Ints, epochs: int, navigat
     satellite_m, clock_m = satellite_states(navigation, record, sent_ns)
 
     range_m, carrier = code_m + clock_m[sighting], system[sighting] * DISPERSION.shape[1] + band
-    variance_m2 = _noise_variance_m2(observations.cn0_dbhz) + (BAND_SIGMA_M**2).take(carrier)
+    variance_m2 = _noise_variance_m2(observations.cn0_dbhz)
+    variance_m2[observations.lock & PHONE > 0] *= PHONE_NOISE**2
+    variance_m2 += (BAND_SIGMA_M**2).take(carrier)
     if len(navigation.satellite):
         # Where the record is -1 the range is NaN already.
         range_m -= navigation.group_delay_m[record[sighting], band]

@@ -13,16 +13,16 @@ from unspoof.arrays import Floats
 from unspoof.detect.common_source import MIN_BASELINE_M
 from unspoof.engine.site import budget_of
 from unspoof.errors import InputError
-from unspoof.formats.rinex_navigation import read_navigation
+from unspoof.formats.listed_folder import listed_folder
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.signals import satellite_name
 from unspoof.inputs import as_arguments, resolve_navigation
+from unspoof.screening.ephemerides import read_broadcast
 from unspoof.site import load_site
 from unspoof.studies.estimates import Estimate
 from unspoof.studies.findings import Axes, Curve
-from unspoof.studies.folder import PLOTS, study_folder
 from unspoof.studies.layout import RECEIVER_CLASSES, Layout, layout_of, satellites_in_view, sky_at
-from unspoof.studies.plots import page
+from unspoof.studies.plots import PLOTS, page
 from unspoof.studies.rehearsal import Rehearsal
 
 LIMIT_S = 600
@@ -114,7 +114,7 @@ def plan(
     _refuse_bad(receiver, false_satellites, target_s)
     budget = budget_of(false_alarms_per_year, load_site(site_file).site.false_alarms_per_year)
     files = resolve_navigation(as_arguments(nav))
-    navigation = read_navigation(files, warnings.add) if files else None
+    navigation = read_broadcast(files, warnings.add).navigation if files else None
     if files and site is None and position is None:
         raise InputError("A real sky needs a place. Give a position (--position LAT,LON,H) or a site file.")
     rehearsal = Rehearsal(receiver, navigation, surveyed or site is not None, false_satellites, budget, SKIES)
@@ -127,7 +127,9 @@ def plan(
             )
 
     with ExitStack() as stack:
-        folder = None if out is None else stack.enter_context(study_folder(Path(out), SUMMARY, [PLOTS]))
+        folder = (
+            None if out is None else stack.enter_context(listed_folder(Path(out), SUMMARY, [PLOTS], "plan"))
+        )
         searched, smallest_m = _search(replace(rehearsal, skies=SEARCH_SKIES), layout, target_s, report)
         bounded = rehearsal.surveyed or min(layout.distances_m) >= MIN_BASELINE_M
         result = Plan(

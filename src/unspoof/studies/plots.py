@@ -8,6 +8,7 @@ from plotly.subplots import make_subplots
 
 from unspoof.studies.findings import Axes, Curve
 
+PLOTS = "plots.html"
 _COLUMNS = 4
 _MOST_TICKS = 16
 _COLOURS = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#999999"

@@ -8,17 +8,19 @@ from pathlib import Path
 import polars as pl
 
 from unspoof.errors import InputError
+from unspoof.formats.listed_folder import listed_folder
 from unspoof.studies.crdss import reproduce_crdss
+from unspoof.studies.direction import reproduce_direction
 from unspoof.studies.double_difference import reproduce_double_difference
 from unspoof.studies.findings import Comparison
-from unspoof.studies.folder import PLOTS, study_folder
 from unspoof.studies.m_best import reproduce_m_best
 from unspoof.studies.network_monitor import reproduce_network_monitor
-from unspoof.studies.plots import page
+from unspoof.studies.plots import PLOTS, page
 
 PAPERS = {
     "double-difference": ("Stenberg et al. (2022): double differences", reproduce_double_difference),
     "network-monitor": ("Zhang and Zhan (2016): network monitoring", reproduce_network_monitor),
+    "direction": ("Rothmaier et al. (2021): directions of arrival", reproduce_direction),
     "m-best": ("Pardhasaradhi et al. (2021): M-best positioning", reproduce_m_best),
     "crdss": ("Wang et al. (2020): grouping by a two-way range", reproduce_crdss),
 }
@@ -45,13 +47,14 @@ def reproduce(
 ) -> Reproduction:
     """Repeat a paper's simulations, and write the table and the plots to the folder `out`.
 
-    `paper` is `double-difference`, `network-monitor`, `m-best` or `crdss`. `quick` runs fewer trials.
+    `paper` is `double-difference`, `network-monitor`, `direction`, `m-best` or `crdss`.
+    `quick` runs fewer trials.
     Raises `InputError` for another paper, or if a file that is not an earlier reproduction's would be lost.
     """
     if paper not in PAPERS:
         raise InputError(f"There is no paper {paper!r} to reproduce. Choose from {', '.join(PAPERS)}.")
     title, run = PAPERS[paper]
-    with study_folder(Path(out), SUMMARY, [TABLE, CURVES, PLOTS]) as (scratch, summary):
+    with listed_folder(Path(out), SUMMARY, [TABLE, CURVES, PLOTS], "reproduction") as (scratch, summary):
         found = run(quick, progress or (lambda _: None))
         rows = [
             (
