@@ -28,11 +28,6 @@ _CHECKS = [
 ]
 
 
-def string_number(string: int) -> int:
-    """From 1 to 15."""
-    return string >> 80 & 15
-
-
 def is_sound(string: int) -> bool:
     """Whether all eight checks hold."""
     return not any((string & mask).bit_count() & 1 for mask in _CHECKS)

@@ -27,11 +27,6 @@ _WORDS = (
 )
 
 
-def word_type(even: int) -> int:
-    """Zero for an alert page."""
-    return even >> 106 if even >> 112 == 0 else 0
-
-
 def checked_word(even: int, odd: int) -> int | None:
     """The 128 bits of a nominal page, or None if its CRC fails."""
     if crc24q((even << 106 | odd >> 8).to_bytes(28)):

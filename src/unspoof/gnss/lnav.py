@@ -130,11 +130,20 @@ def with_parity(data: int) -> int:
     return bits
 
 
-def _word(source: int, previous: int) -> int:
+def _summed_word(source: int, previous: int) -> int:
     word = source ^ (0xFFFFFF * (previous & 1))
     for last, mask in _PARITY:
         word = word << 1 | ((previous & last).bit_count() + (source & mask).bit_count()) % 2
     return word
+
+
+# The code is linear, so a word is the sum of those of its three bytes and of the two bits before it.
+_HIGH, _MIDDLE, _LOW = ([_summed_word(byte << shift, 0) for byte in range(256)] for shift in (16, 8, 0))
+_BEFORE = [_summed_word(0, previous) for previous in range(4)]
+
+
+def _word(source: int, previous: int) -> int:
+    return _HIGH[source >> 16] ^ _MIDDLE[source >> 8 & 0xFF] ^ _LOW[source & 0xFF] ^ _BEFORE[previous]
 
 
 def subframe_count(data: int) -> int | None:

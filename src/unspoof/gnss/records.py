@@ -55,7 +55,7 @@ _UNITS = {
     GLONASS: {"tb": 900, "half_minute": 30, "minute": 60, "hour": 3600}
     | _powers(tau=-30, gamma=-40, x=-11, y=-11, z=-11, vx=-20, vy=-20, vz=-20, ax=-30, ay=-30, az=-30),
 }  # fmt: skip
-_SISA_INDEX, _SISA_M = (0, 50, 75, 100, 125), (0, 0.5, 1, 2, 6)
+SISA_INDEX, SISA_M = (0, 50, 75, 100, 125), (0, 0.5, 1, 2, 6)
 """Galileo's accuracy is linear between these. Higher indices predict none."""
 
 
@@ -82,7 +82,7 @@ def kepler_record(system: int, fields: Fields, near_ns: int, sent_ns: int | None
     named = {**fields, **{name: fields[name] * lnav.GPS_PI for name in _ANGLES}, "week": week - first_week}
     named["sent"] = ((orbit_ns if sent_ns is None else sent_ns - behind_ns) - week * WEEK_NS) // SECOND_NS
     if system == GALILEO:
-        named["accuracy"] = float(np.interp(index, _SISA_INDEX, _SISA_M, right=-1))
+        named["accuracy"] = float(np.interp(index, SISA_INDEX, SISA_M, right=-1))
     else:
         named["accuracy"] = lnav.ACCURACIES_M[min(index, len(lnav.ACCURACIES_M) - 1)]
     if system == GPS:

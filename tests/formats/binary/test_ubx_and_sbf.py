@@ -81,7 +81,7 @@ def test_ubx_satellites_signals_and_invalid_values():
 
 
 def test_epochs_before_the_receiver_knows_its_week():
-    whole = decode(rawx(1, [], week=0) + rawx(2, week=0) + rawx(3))
+    whole = decode(rawx(1, [], week=0) + rawx(2, week=0) + rawx(2, [], week=WEEK + 9) + rawx(3))
     assert (epochs_ns(whole.observations), whole.skipped) == ([at_ns(3)], {causes.NO_TIME: 1})
 
 

@@ -67,9 +67,8 @@ class Dater:
             yield from self._release()
 
     def _take(self, frame: Frame) -> Iterator[Frame]:
-        with suppress(
-            SkipError, struct.error, ValueError
-        ):  # What is wrong with it is counted when it is read.
+        # What is wrong with a frame is counted when it is read.
+        with suppress(SkipError, struct.error, ValueError):
             if frame[0] in SYSTEMS:
                 self._note(read_header(*frame))
             elif (date_ns := _date_in(*frame, self._state.now_ns or self._state.date_ns)) is not None:

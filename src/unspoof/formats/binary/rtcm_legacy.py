@@ -2,19 +2,29 @@
 
 import numpy as np
 
-from unspoof.arrays import Floats, Ints
+from unspoof.arrays import Floats, Ints, kernel
 from unspoof.formats.binary import causes, rows
 from unspoof.formats.binary.causes import SkipError
-from unspoof.formats.binary.state import CHANNELS, State
-from unspoof.gnss.signals import GLONASS, GPS, PER_SYSTEM, SBAS, SPEED_OF_LIGHT_M_S, carrier_hz, signal_id
+from unspoof.formats.binary.state import State
+from unspoof.gnss.signals import (
+    CARRIER_HZ,
+    CHANNEL_SPACING_HZ,
+    GLONASS,
+    GPS,
+    PER_SYSTEM,
+    SBAS,
+    SPEED_OF_LIGHT_M_S,
+    signal_id,
+)
 
 _NUMBER, _SLOT, _RANGE, _WHOLE = 0, 2, 3, 6
-_CODE, _PHASE, _LOCK, _CN0 = [1, 8], [4, 10], [5, 11], [7, 12]
+_CODE, _PHASE, _LOCK, _CN0 = (1, 8), (4, 10), (5, 11), (7, 12)
 """Places among a satellite's fields, for L1 and for L2."""
 _SECOND_RANGE = 9
 _GPS_L1, _GLONASS_L1, _L2 = (6, 1, 0, 24, -20, 7, 8, 8), (6, 1, 5, 25, -20, 7, 7, 8), (2, -14, -20, 7, 8)
 """The fields' widths, negative for a signed one. GPS has no slot."""
 _NO_PHASE, _NO_RANGE = -(1 << 19), -(1 << 13)
+_LAST_SLOT = 20
 _FIRST_SBAS = 40
 """The number that stands for S20."""
 _ROLLOVER_CYCLES = 1500
@@ -40,13 +50,13 @@ WEIGHTS = {
     1012: _weights(_GLONASS_L1 + _L2),
 }
 """By the number of each message that is read."""
-_SIGNALS = {
-    system: np.array([[signal_id(name) for name in band.split()] for band in bands], np.int16)
-    for system, bands in {
-        GPS: ("1C 1P 1C 1C", "2X 2P 2D 2W"),
-        GLONASS: ("1C 1P 1C 1C", "2C 2P 2P 2P"),
-    }.items()
-}
+_SIGNALS = np.array(
+    [
+        [[signal_id(name) for name in band.split()] for band in bands]
+        for bands in (("1C 1P 1C 1C", "2X 2P 2D 2W"), ("1C 1P 1C 1C", "2C 2P 2P 2P"))
+    ]
+)
+"""By system, band and code indicator."""
 
 
 class Legacy:
@@ -58,43 +68,55 @@ class Legacy:
 
     def read(self, system: int, kind: int, payload: bytes) -> Floats:
         """One row for each satellite and band that has a range or a phase."""
-        fields = _fields(WEIGHTS[kind], 61 if system == GLONASS else 64, payload)
-        bands = 1 + (fields.shape[1] > _SECOND_RANGE)
-        band, number = np.arange(bands), fields[:, [_NUMBER]]
+        weights, head_bits = WEIGHTS[kind], 61 if system == GLONASS else 64
+        count = int.from_bytes(payload[:8]) >> 68 - head_bits & 31
+        stop = head_bits + count * len(weights)
+        if stop > 8 * len(payload):
+            raise SkipError(causes.LENGTH)
+        bits = np.unpackbits(np.frombuffer(payload, np.uint8))[head_bits:stop].reshape(count, len(weights))
+        fields, out = (bits @ weights).astype(np.int64), np.zeros((2 * count, rows.COLUMNS))
+        return out[: _bands(fields, system, self._state.channels, self._apart_cycles[system], out)]
+
+
+@kernel
+def _bands(fields: Ints, system: int, channels: Floats, apart_cycles: Floats, out: Floats) -> int:
+    """`fields` has a row for each satellite. Notes GLONASS's channels, and returns the rows filled."""
+    used = 0
+    for index in range(len(fields)):
+        own, number = fields[index], fields[index, _NUMBER]
         satellite = system * PER_SYSTEM + number
-        if system == GLONASS:
-            told = fields[:, _SLOT] < len(CHANNELS)
-            self._state.channels[fields[told, _NUMBER]] = fields[told, _SLOT] + CHANNELS.start
-        else:
-            satellite += (number >= _FIRST_SBAS) * (SBAS * PER_SYSTEM + 20 - _FIRST_SBAS)
-        signal = _SIGNALS[system][band, fields[:, _CODE[:bands]]]
-        carrier = carrier_hz(satellite.astype(np.int16), signal, self._state.channels)
-        whole_m = SPEED_OF_LIGHT_M_S / (500 if system == GLONASS else 1000)
-        range_m = fields[:, [_WHOLE]] * whole_m + fields[:, [_RANGE]] * 0.02
-        phase, per_m = fields[:, _PHASE[:bands]], carrier / SPEED_OF_LIGHT_M_S
-        apart = np.where(phase == _NO_PHASE, np.nan, phase * 0.0005 * per_m)
-        before = self._apart_cycles[system, number, band]
-        apart += _ROLLOVER_CYCLES * np.rint((before - apart) / _ROLLOVER_CYCLES) * (before != 0)
-        self._apart_cycles[system, number, band] = np.where(np.isnan(apart), before, apart)
-
-        out = np.zeros((len(fields), bands, rows.COLUMNS))
-        out[..., rows.SATELLITE], out[..., rows.CARRIER] = satellite, carrier
-        out[..., rows.SIGNAL] = np.where(number > 0, signal, rows.UNIDENTIFIED)
-        out[..., rows.PSEUDORANGE_M], out[..., rows.PHASE_CYCLES] = range_m, range_m * per_m + apart
-        cn0, lock = fields[:, _CN0[:bands]], fields[:, _LOCK[:bands]]
-        out[..., rows.DOPPLER_HZ], out[..., rows.CN0_DBHZ] = np.nan, np.where(cn0, cn0 / 4, np.nan)
-        out[..., rows.LOCKED_MS], out[..., rows.LOCKED_UNDER_MS] = _LOCKS_MS[lock], _LOCKS_MS[lock + 1]
-        if bands > 1:
-            further = fields[:, _SECOND_RANGE]
-            out[:, 1, rows.PSEUDORANGE_M] += np.where(further == _NO_RANGE, np.nan, further * 0.02)
-        return np.asarray(out[~np.isnan(out[..., rows.PSEUDORANGE_M]) | (phase != _NO_PHASE)])
-
-
-def _fields(weights: Floats, head_bits: int, payload: bytes) -> Ints:
-    """Shape (satellites, fields). Their count lies nine bits before the header's end."""
-    count = int.from_bytes(payload[:8]) >> 68 - head_bits & 31
-    stop = head_bits + count * len(weights)
-    if stop > 8 * len(payload):
-        raise SkipError(causes.LENGTH)
-    bits = np.unpackbits(np.frombuffer(payload, np.uint8))[head_bits:stop]
-    return (bits.reshape(count, len(weights)) @ weights).astype(np.int64)
+        if system == GLONASS and own[_SLOT] <= _LAST_SLOT:
+            channels[number] = own[_SLOT] - 7
+        if system == GPS and number >= _FIRST_SBAS:
+            satellite = SBAS * PER_SYSTEM + 20 + number - _FIRST_SBAS
+        first_m = own[_WHOLE] * SPEED_OF_LIGHT_M_S / (500 if system == GLONASS else 1000) + own[_RANGE] * 0.02
+        for band in range(2 if len(own) > _SECOND_RANGE else 1):
+            row, signal, range_m = out[used], _SIGNALS[system, band, own[_CODE[band]]], first_m
+            carrier_hz = CARRIER_HZ[system, band + 1]
+            if system == GLONASS:
+                carrier_hz += CHANNEL_SPACING_HZ[system, band + 1] * channels[number]
+            if band:
+                range_m += np.nan if own[_SECOND_RANGE] == _NO_RANGE else own[_SECOND_RANGE] * 0.02
+            phase, lock, cn0, per_m = (
+                own[_PHASE[band]],
+                own[_LOCK[band]],
+                own[_CN0[band]],
+                carrier_hz / SPEED_OF_LIGHT_M_S,
+            )
+            apart, before = (
+                np.nan if phase == _NO_PHASE else phase * 0.0005 * per_m,
+                apart_cycles[number, band],
+            )
+            if not np.isnan(apart):
+                apart += _ROLLOVER_CYCLES * np.rint((before - apart) / _ROLLOVER_CYCLES) if before else 0.0
+                apart_cycles[number, band] = apart
+            row[rows.SATELLITE], row[rows.SIGNAL] = satellite, signal if number else rows.UNIDENTIFIED
+            row[rows.PSEUDORANGE_M], row[rows.PHASE_CYCLES] = range_m, first_m * per_m + apart
+            row[rows.DOPPLER_HZ], row[rows.CN0_DBHZ], row[rows.CARRIER] = (
+                np.nan,
+                cn0 / 4 if cn0 else np.nan,
+                carrier_hz,
+            )
+            row[rows.LOCKED_MS], row[rows.LOCKED_UNDER_MS] = _LOCKS_MS[lock], _LOCKS_MS[lock + 1]
+            used += phase != _NO_PHASE or not np.isnan(range_m)
+    return used

@@ -142,10 +142,8 @@ def _sub_blocks(
             if spacing_hz > 0:
                 carrier_hz += spacing_hz * channels[number]
             layouts = _NUMBERS[min(place, 1)]
-            range_m, doppler_hz = (
-                _number(payload, at, layouts[0]) / 1e3,
-                _number(payload, at, layouts[1]) / 1e4,
-            )
+            range_m = _number(payload, at, layouts[0]) / 1e3
+            doppler_hz = _number(payload, at, layouts[1]) / 1e4
             if place:
                 range_m += first_m
                 doppler_hz += first_doppler_hz * carrier_hz / first_carrier_hz

@@ -18,7 +18,7 @@ from unspoof.gnss.time import SECOND_NS, WEEK_NS
 Handler = Callable[[int, bytes], None]
 """Takes a frame's kind and payload. It may raise `SkipError`, or `struct.error` for a payload too short."""
 
-CHANNELS = range(-7, 14)
+_CHANNELS = range(-7, 14)
 """GLONASS's. Those above 6 were given up in 2005."""
 
 
@@ -71,6 +71,6 @@ class State:
 
     def set_channel(self, satellite: int, channel: float) -> None:
         """From an ephemeris, which is left out if there is no such channel."""
-        if channel not in CHANNELS:
+        if channel not in _CHANNELS:
             raise SkipError(causes.IMPOSSIBLE_ORBIT)
         self.channels[satellite % PER_SYSTEM] = channel

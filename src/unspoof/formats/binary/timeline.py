@@ -18,6 +18,7 @@ RTCM_WAIT = 120
 _SAME_EPOCH_NS = SECOND_NS // 40
 """u-blox steers its RTCM tags to the second, and lets those of RXM-RAWX drift some milliseconds from it."""
 _MAX_UNDATED_REPORTS = 1000
+_NONE = Indicators.of()
 
 
 class Timeline:
@@ -34,18 +35,20 @@ class Timeline:
         self._had_native = self._on_rtcm = False
         self._reports: list[Report] = []
         self._report_times_ns: list[int] = []
+        self._report_ns = 0
 
     def add_native(self, time_ns: int, rows: Floats) -> None:
-        """An epoch without rows only tells the time."""
-        if len(rows):
-            self._drop_waiting()
-            self._had_native = True
-        if self._on_rtcm and (not len(rows) or time_ns < (self.latest_ns or 0) + _SAME_EPOCH_NS):
-            self._skipped.update([causes.SECOND_PROTOCOL] if len(rows) else [])
-            self._on_rtcm = not len(rows)
-        elif len(rows) or not self._waiting:
-            self._on_rtcm = False
+        """An epoch without rows only dates reports, as a receiver that tracks nothing may be guessing."""
+        if not len(rows):
+            if self.latest_ns is not None and 0 < time_ns - self._report_ns <= LEAP_AHEAD_NS:
+                self._report_ns = time_ns
+            return
+        self._drop_waiting()
+        if self._on_rtcm and time_ns < (self.latest_ns or 0) + _SAME_EPOCH_NS:
+            self._skipped[causes.SECOND_PROTOCOL] += 1
+        else:
             self._add((time_ns, rows))
+        self._had_native, self._on_rtcm = True, False
 
     def add_rtcm(self, time_ns: int, rows: Floats) -> None:
         """It is used if no native epoch comes soon."""
@@ -61,7 +64,7 @@ class Timeline:
             del self._reports[0]
         self._reports.append(report)
         if self.latest_ns is not None:
-            self._report_times_ns.append(self.latest_ns)
+            self._report_times_ns.append(self._report_ns)
 
     def finish(self) -> None:
         """Settle all that waits."""
@@ -78,7 +81,7 @@ class Timeline:
     def take(self) -> tuple[list[Epoch], Indicators]:
         """What has been settled since the last call."""
         dated = len(self._report_times_ns)
-        taken = self._epochs, Indicators.of(self._report_times_ns, self._reports[:dated])
+        taken = self._epochs, Indicators.of(self._report_times_ns, self._reports[:dated]) if dated else _NONE
         self._epochs, self._report_times_ns, self._reports = [], [], self._reports[dated:]
         return taken
 
@@ -101,21 +104,17 @@ class Timeline:
             if epoch[0] >= self._ahead[0]:
                 self._accept(self._ahead)
             else:
-                self._refuse(self._ahead, causes.OUT_OF_ORDER)
+                self._skipped[causes.OUT_OF_ORDER] += 1
             self._ahead = None
         if self.latest_ns is None or 0 < epoch[0] - self.latest_ns <= LEAP_AHEAD_NS:
             self._accept(epoch)
         elif epoch[0] > self.latest_ns:
             self._ahead = epoch
         else:
-            self._refuse(epoch, causes.REPEATED if epoch[0] == self.latest_ns else causes.OUT_OF_ORDER)
+            self._skipped[causes.REPEATED if epoch[0] == self.latest_ns else causes.OUT_OF_ORDER] += 1
 
     def _accept(self, epoch: Epoch) -> None:
         if self.latest_ns is None:
             self._report_times_ns = [epoch[0]] * len(self._reports)
-        self.latest_ns = epoch[0]
+        self.latest_ns, self._report_ns = epoch[0], max(self._report_ns, epoch[0])
         self._epochs.append(epoch)
-
-    def _refuse(self, epoch: Epoch, cause: str) -> None:
-        if len(epoch[1]):
-            self._skipped[cause] += 1

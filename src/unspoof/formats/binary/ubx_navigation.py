@@ -27,6 +27,12 @@ _MESSAGES = {
     GLONASS: (4, (0, 2)),
 }
 """The words of a page, and the sigIds that carry the message that is read. Older receivers always send 0."""
+_PAGES = {
+    (system, signal): struct.Struct(f"<{words}I")
+    for system, (words, signals) in _MESSAGES.items()
+    for signal in signals
+}
+_HEAD = struct.Struct("5B3x")
 _GEOSTATIONARY = frozenset(SATELLITES[is_beidou_geostationary(SATELLITES.astype("i2"))].tolist())
 _WORD = (1 << lnav.WORD_BITS) - 1
 _LNAV_PARTS = 3
@@ -52,14 +58,14 @@ class Pages:
 
     def read_sfrbx(self, _: int, payload: bytes) -> None:
         """Pages of other messages, such as CNAV, F/NAV and SBAS, are passed over."""
-        gnss, number, signal, slot, count = struct.unpack_from("5B3x", payload)
-        if len(payload) != 8 + 4 * count:
+        gnss, number, signal, slot, count = _HEAD.unpack_from(payload)
+        if len(payload) != _HEAD.size + 4 * count:
             raise SkipError(causes.LENGTH)
         satellite = SATELLITES.item(gnss, number)
         system = satellite // PER_SYSTEM
-        needed, signals = _MESSAGES.get(system, (0, ()))
-        if satellite and signal in signals and count >= needed:
-            words = struct.unpack_from(f"<{needed}I", payload, 8)
+        layout = _PAGES.get((system, signal))
+        if satellite and layout and 4 * count >= layout.size:
+            words = layout.unpack_from(payload, _HEAD.size)
             if system == GALILEO:
                 self._galileo(satellite, words)
             elif system == GLONASS:
@@ -92,10 +98,10 @@ class Pages:
             self._state.leap_seconds = lnav.decode_leap_seconds(data)
 
     def _galileo(self, satellite: int, words: Sequence[int]) -> None:
-        spare = 128 - inav.HALF_BITS
-        even = _joined(words[:4], 32) >> spare
-        if 1 <= (number := inav.word_type(even)) <= inav.WORDS:
-            word = inav.checked_word(even, _joined(words[4:], 32) >> spare)
+        """The first byte is the word's type, in a nominal page that starts with its even half."""
+        if 1 <= (number := words[0] >> 24) <= inav.WORDS:
+            spare = 128 - inav.HALF_BITS
+            word = inav.checked_word(_joined(words[:4], 32) >> spare, _joined(words[4:], 32) >> spare)
             if word is None:
                 raise SkipError(causes.PARITY)
             if pages := self._gather(satellite, inav.issue(word), number, word, inav.WORDS):
@@ -112,9 +118,9 @@ class Pages:
                 self._state.add_ephemeris(satellite, lambda _: beidou_message.decode_ephemeris(pages, second))
 
     def _glonass(self, satellite: int, words: Sequence[int], channel: int) -> None:
-        """The last word numbers the frame."""
-        string = _joined(words[:3], 32) >> 96 - glonass_message.STRING_BITS
-        if 1 <= (number := glonass_message.string_number(string)) <= glonass_message.STRINGS:
+        """A string starts with a zero and its number. The last word numbers the frame."""
+        if 1 <= (number := words[0] >> 27) <= glonass_message.STRINGS:
+            string = _joined(words[:3], 32) >> 96 - glonass_message.STRING_BITS
             if not glonass_message.is_sound(string):
                 raise SkipError(causes.PARITY)
             if pages := self._gather(satellite, words[3], number, string, glonass_message.STRINGS):
