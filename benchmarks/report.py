@@ -1,6 +1,6 @@
 """Measures the report of two days: its cost, its size and its time to open.
 
-Usage: PYTHONPATH=tests python benchmarks/report.py DATA
+Usage: PYTHONPATH=tests python -P benchmarks/report.py DATA
 """
 
 import sys

@@ -16,7 +16,7 @@ figure:has([data-kind="satellites"], [data-kind="cn0"]) { display: none; }
 
 with TemporaryDirectory() as scratch, chromium() as browser:
     subprocess.run([sys.executable, "-m", "unspoof", "demo", "--out", scratch], check=True)
-    page = browser.new_page(viewport={"width": 1060, "height": 600})
+    page = browser.new_page(viewport={"width": 1000, "height": 600})
     page.goto(Path(scratch, "report.html").as_uri())
     drawn(page)
     page.add_style_tag(content=EXCERPT)

@@ -78,7 +78,7 @@ class ReceiverSummary:
     trusted_position: Position | None
     """The last one."""
     recovered_share: float | None = None
-    """Of its epochs while the site was `spoofed`, the share with a trusted fix. None if there were none."""
+    """Of its epochs while the site was `spoofed`, the share with a trusted fix, or None without any."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@ from assessments import Fix, Row, assessment
 from reports import sketched
 
 from unspoof.report.account import account, badge
-from unspoof.verdicts import Solution, Verdict
+from unspoof.verdicts import Reason, Solution, Verdict
 
 FALSE = Solution.SPOOFED
 
@@ -27,8 +27,14 @@ def test_an_attack_with_the_truth_beside_it():
 
 def test_a_fix_from_before_or_after_is_no_recovery():
     text, figures, _ = told("ccSSc", [Fix(0), Fix(1), Fix(2, FALSE, 900), Fix(3, FALSE, 900, 3000), Fix(4)])
-    assert "from where it was last trusted" in text
+    assert "from the last trusted one" in text
     assert (figures["Truth recovered"], figures["Time pulled"]) == ("No", "Unknown")
+
+
+def test_a_trusted_fix_while_the_alarm_is_only_held_is_no_recovery():
+    block = assessment("SSS", [*map(Row, range(3)), Fix(0, FALSE, 900), Fix(1), Fix(2)])
+    block.reason[1:] = Reason.NOT_YET_CLEARED
+    assert sketched([block])[0].receivers[0].recovered_share == 0
 
 
 def test_recovery_at_one_receiver_is_partial():
@@ -47,6 +53,12 @@ def test_without_a_trusted_fix_only_a_survey_tells_the_pull(surveyed, figure):
 def test_noise_is_not_called_a_pull():
     figures = told("cS", [Fix(0), Fix(1), Fix(1, FALSE, 4, 2)])[1]
     assert figures["Position pulled"] == figures["Time pulled"] == "Not measurably"
+
+
+def test_a_pull_that_ends_near_the_truth_is_told_by_its_peak():
+    figures = told("SS", [Fix(0), Fix(1), Fix(0, FALSE, 900, 600), Fix(1, FALSE, 4, 3)])[1]
+    assert figures["Position pulled"] == "4.0 m (peak 900 m)"
+    assert figures["Time pulled"] == "+10 ns (peak +2.00 µs)"
 
 
 def test_several_events_are_counted_and_the_longest_is_named():

@@ -55,6 +55,9 @@ def test_a_drag_zooms_every_time_plot_and_a_double_click_undoes_it(opened, two_p
     assert whole[0].startswith("2025-03-12 11:59:59")
     assert count(page, "track", ".trace") == 2
 
+    page.locator("[data-kind=states] .nsewdrag").hover(position={"x": 700, "y": 10})
+    assert page.text_content(".hovertext").startswith("spoofed: signals of several")
+
     area = page.locator("[data-kind=phase] .nsewdrag")
     area.scroll_into_view_if_needed()
     box = area.bounding_box()

@@ -25,7 +25,10 @@ class Tally:
         self.trusted = [TimedFixes.empty() for _ in range(receivers)]
         """Each receiver's last trusted fix."""
         self.attacked = np.zeros((receivers, 2), np.int64)
-        """Each receiver's epochs while the site was spoofed, and those of them with a trusted fix."""
+        """Each receiver's epochs while the site was spoofed, and those of them with a trusted fix.
+
+        A trusted fix while the alarm is only held counts in neither, since the attack may be over.
+        """
         self.by_continuity = False
         """Some fix was trusted on that basis."""
 
@@ -43,7 +46,7 @@ class Tally:
         self.longest_gap_ns = max(self.longest_gap_ns, gap_ns, key=lambda gap: gap[1] - gap[0])
 
         present = np.zeros((len(block.receivers), len(block.time_ns)), np.bool_)
-        spoofed = block.state == State.SPOOFED
+        spoofed, held = block.state == State.SPOOFED, block.reason == Reason.NOT_YET_CLEARED
         for number, part in enumerate(block.receivers):
             if not len(part.epoch):
                 continue
@@ -54,7 +57,8 @@ class Tally:
             slot = part.observations.satellite // PER_SYSTEM * 2 + part.has_orbit
             self.orbits += np.bincount(slot, minlength=self.orbits.size).reshape(-1, 2)
             fixed = part.own.epoch[part.own.solution == Solution.TRUSTED]
-            self.attacked[number] += spoofed[present[number]].sum(), spoofed[fixed].sum()
+            over = (held & spoofed)[fixed].sum()
+            self.attacked[number] += spoofed[present[number]].sum() - over, spoofed[fixed].sum() - over
             self.by_continuity |= bool((part.own.basis == Reason.CONTINUITY).any())
             trusted = TimedFixes.of(part.own, Solution.TRUSTED, block.time_ns)
             self.trusted[number] = (self.trusted[number] + trusted)[-1:]

@@ -8,7 +8,15 @@ from datetime import timedelta
 import numpy as np
 
 from unspoof.gnss.frames import from_geodetic
-from unspoof.report.sentences import clock_offset, gravest, lost_the_clock, position_offset, when, why
+from unspoof.report.sentences import (
+    clock_offset,
+    clock_peak,
+    gravest,
+    lost_the_clock,
+    position_offset,
+    when,
+    why,
+)
 from unspoof.report.wording import clock_shift, counted, duration, length, share
 from unspoof.result import Event, Result
 
@@ -53,8 +61,8 @@ def account(result: Result) -> list[Point]:
         points += [_time("The site was suspect", suspect), Point(_CANNOT_TELL)]
     elif result.state == "clear":
         points.append(Point(_CLEAR if result.settings.method.name == "default" else _PASSED))
-    if result.events and result.events[0].start_gps == result.start_gps:
-        points.append(Point("The data begin in an event, so it may have begun earlier."))
+    if result.events and (result.events[0].start_gps == result.start_gps or not result.state_share["clear"]):
+        points.append(Point("No epoch before the first event was clear, so it may have begun earlier."))
     if result.state == "unverified":
         points.append(Point(_UNVERIFIED))
     elif part := result.state_share["unverified"]:
@@ -113,9 +121,9 @@ def _clock(events: Sequence[Event]) -> Point:
     shifted = [(own, event) for event in events for own in event.receivers if own.clock_shift_m is not None]
     if not shifted:
         return Point("How far time was pulled could not be measured.", label, "Unknown")
-    own, event = max(shifted, key=lambda pair: abs(pair[0].clock_shift_m or 0))
+    own, event = max(shifted, key=lambda pair: abs(pair[0].max_clock_shift_m or 0))
     if abs(own.max_clock_shift_m or 0) >= NOISE_M:
-        figure = clock_shift(own.clock_shift_m or 0).replace("microseconds", "µs")
+        figure = f"{clock_shift(own.clock_shift_m or 0)}{clock_peak(own)}".replace("microseconds", "µs")
         text = f"The clock of receiver {own.name} was off by {clock_offset(own, event)}."
         return Point(
             text, label, figure + " at first" * (own.clock_shift_time_gps == event.start_gps < event.end_gps)
@@ -130,13 +138,13 @@ def _position(result: Result, events: Sequence[Event]) -> Point:
     label = "Position pulled"
     moved = [(own, event) for event in events for own in event.receivers if own.distance_m is not None]
     if moved:
-        own, event = max(moved, key=lambda pair: pair[0].distance_m or 0)
-        if all((other.max_distance_m or 0) < NOISE_M for other, _ in moved):
+        own, event = max(moved, key=lambda pair: pair[0].max_distance_m or 0)
+        if (own.max_distance_m or 0) < NOISE_M:
             return Point("The position was not pulled measurably.", label, "Not measurably")
         during = own.trusted_position and own.trusted_position.time_gps >= event.start_gps
-        reference = "its trusted position" if during else "where it was last trusted"
-        text = f"The false signals put receiver {own.name} {position_offset(own)} from {reference}."
-        return Point(text, label, length(own.distance_m or 0))
+        reference = "the trusted one" if during else "the last trusted one"
+        text = f"At receiver {own.name}, the false position was {position_offset(own)} from {reference}."
+        return Point(text, label, position_offset(own) or "")
     surveyed = [
         (math.dist(from_geodetic(np.array(known)), (false.x_m, false.y_m, false.z_m)), own.name)
         for event in events
@@ -145,7 +153,7 @@ def _position(result: Result, events: Sequence[Event]) -> Point:
     ]
     if surveyed:
         distance_m, name = max(surveyed)
-        text = f"The false signals put receiver {name} {length(distance_m)} from its surveyed position."
+        text = f"At receiver {name}, the false position was {length(distance_m)} from the surveyed one."
         return Point(text, label, length(distance_m))
     placed = any(own.false_position for event in events for own in event.receivers)
     lacking = "trusted fix to measure from" if placed else "fix that was shown to be the false one"

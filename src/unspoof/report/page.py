@@ -27,7 +27,7 @@ MOST_RECEIVERS_DESCRIBED = 8
 MOST_AT_ONCE = 3
 """With more receivers the reader chooses one."""
 
-_SCRIPTS = "axes.js", "timelines.js", "sky.js", "figures.js", "page.js"
+_SCRIPTS = "axes.js", "timelines.js", "sky.js", "tracks.js", "figures.js", "page.js"
 
 
 def write_report(folder: Path, result: Result, sketch: Sketch) -> None:

@@ -49,7 +49,7 @@ def settings_rows(result: Result) -> Iterator[tuple[str, str]]:
     for own in result.receivers:
         where = "moving" if own.moving else "not surveyed"
         where = f"surveyed at {coordinates(*own.surveyed_position)}" if own.surveyed_position else where
-        which = f"Antenna {own.antenna}, shared" if sharing[own.antenna] > 1 else "Own antenna"
+        which = f"Antenna {own.antenna}, shared" if sharing[own.antenna] > 1 else "Taken as separate antennas"
         antennas[f"{which}, {where}"].append(own.name)
     yield from ((text, ", ".join(names)) for text, names in antennas.items())
 

@@ -45,7 +45,7 @@ def reception(
 
 def _extremes(level_db: Floats) -> Ints:
     span = np.arange(len(level_db)) * POWER_SPANS // len(level_db)
-    order, starts = np.lexsort((level_db, span)), run_starts(span)
+    order, starts = np.lexsort((np.nan_to_num(level_db, nan=-np.inf), span)), run_starts(span)
     return np.union1d(order[starts[:-1]], order[starts[1:] - 1])
 
 
@@ -81,7 +81,7 @@ def _peaks(recording: Recording, own: Snapshot, end_ns: Ints) -> list[dict[str, 
                     {
                         "verdict": Verdict(verdict).name.lower(),
                         "chips": round(delay, 2),
-                        "level": round(float(np.interp(delay, chips, level_db)), 1),
+                        "level": numbers(np.interp([delay], chips, level_db), 1)[0],
                     }
                     for verdict, delay in marks
                 ],

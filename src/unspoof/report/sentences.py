@@ -14,7 +14,7 @@ _HEADLINES = {
     "spoofed": "false signals were received; the alarm stood in {} of the epochs.",
     "suspect": "spoofing was not shown, but something was wrong in {} of the epochs.",
     "clear": "no spoofing was found; {} of the epochs could be tested.",
-    "unverified": "nothing was found, but no test could have found spoofing.",
+    "unverified": "nothing was found, but no test could rule spoofing out.",
 }
 _SPLITTER = "Two receivers on one splitter look the same as a spoofer. "
 _DECLARE_IT = 'If any of these share an antenna, give them the same antenna = "NAME" in a site file (--site).'
@@ -92,13 +92,18 @@ def position_offset(found: Displacement) -> str | None:
 
 def clock_offset(found: Displacement, event: Event) -> str | None:
     """Such as `+2.00 microseconds when last measurable, at 12:01:00`."""
-    if found.clock_shift_m is None or found.max_clock_shift_m is None or not found.clock_shift_time_gps:
+    if found.clock_shift_m is None or not found.clock_shift_time_gps:
         return None
     text = clock_shift(found.clock_shift_m)
     if lost_the_clock(found):
         text += f" when last measurable, at {moment(found.clock_shift_time_gps, event.start_gps)}"
-    most = f" (peak {clock_shift(found.max_clock_shift_m)})"
-    return text + most * _larger(found.max_clock_shift_m, found.clock_shift_m)
+    return text + clock_peak(found)
+
+
+def clock_peak(found: Displacement) -> str:
+    """What follows the last shift, if an earlier one was much larger."""
+    most_m = found.max_clock_shift_m or 0
+    return f" (peak {clock_shift(most_m)})" * _larger(most_m, found.clock_shift_m or 0)
 
 
 def lost_the_clock(found: Displacement) -> bool:

@@ -1,7 +1,10 @@
 // Draws the plots one at a time, the nearest first, and again whenever the zoom, a choice or the width changes.
 
 const PAD = Math.max(DATA.length * 0.01, 1000);
-const WHOLE = [-PAD, DATA.length + PAD + Math.max(...Object.values(DATA.states.bars).map((own) => own.step.at(-1)))];
+const WHOLE = [
+  -PAD,
+  DATA.length + PAD + Math.max(...Object.values(DATA.states.bars).map((own) => own.step.at(-1))),
+];
 const SHORTEST_MS = 2000;
 const FIXED = ["sky", "peaks"];
 // A finger must be able to scroll past a plot, so it zooms with the buttons.
@@ -17,37 +20,68 @@ let timer;
 
 // The words of a plot's markers. Each is a switch, since one crowd can cover another.
 function showKey(plot, data) {
-  const drawn = new Set([...plot.off, ...data.filter((trace) => trace.mode?.includes("markers")).map((trace) => trace.name)]);
-  plot.previousElementSibling.replaceChildren(...DRAWN_IN_ORDER.filter((word) => drawn.has(word)).map((word) => {
-    const button = Object.assign(document.createElement("button"), { className: `word ${word}`, textContent: word });
-    button.ariaPressed = !plot.off.has(word);
-    button.title = "Show or hide";
-    button.onclick = () => {
-      if (!plot.off.delete(word)) plot.off.add(word);
-      draw(plot);
-      plot.previousElementSibling.querySelector(`.${word}`)?.focus();
-    };
-    return button;
-  }));
+  const drawn = new Set([
+    ...plot.off,
+    ...data.filter((trace) => trace.mode?.includes("markers")).map((trace) => trace.name),
+  ]);
+  plot.previousElementSibling.replaceChildren(
+    ...DRAWN_IN_ORDER.filter((word) => drawn.has(word)).map((word) => {
+      const button = Object.assign(document.createElement("button"), {
+        className: `word ${word}`,
+        textContent: word,
+      });
+      button.ariaPressed = !plot.off.has(word);
+      button.title = "Show or hide";
+      button.onclick = () => {
+        if (!plot.off.delete(word)) plot.off.add(word);
+        draw(plot);
+        plot.previousElementSibling.querySelector(`.${word}`)?.focus();
+      };
+      return button;
+    }),
+  );
 }
 
 function draw(plot) {
   const { kind, receiver, index } = plot.dataset;
-  const shown = { span, width: plot.clientWidth, view: VIEW.value, receiver: DATA.receivers[receiver], index, off: plot.off };
+  const medium = document.body.classList.contains("paper") ? "paper" : "screen";
+  const shown = {
+    span,
+    medium,
+    width: plot.clientWidth,
+    view: VIEW.value,
+    receiver: DATA.receivers[receiver],
+    index,
+    off: plot.off,
+  };
   const figure = FIGURES[kind](shown);
   const blank = { visible: false };
   const { data, layout: look } = figure.message
-    ? { data: [], layout: layout(70, { xaxis: blank, yaxis: blank, margin: { t: 0, b: 0 }, annotations: [{ text: wrapped(figure.message), showarrow: false }] }) }
+    ? {
+        data: [],
+        layout: layout(70, {
+          xaxis: blank,
+          yaxis: blank,
+          margin: { t: 0, b: 0 },
+          annotations: [{ text: wrapped(figure.message), showarrow: false }],
+        }),
+      }
     : figure;
   const [first, timed] = [!plot.data, kind in TIME_FIGURES];
   if (TOUCH || figure.message) look.dragmode = false;
-  Plotly.react(plot, data, { ...look, width: shown.width }, { ...CONFIG, doubleClick: timed ? false : "autosize" });
+  Plotly.react(
+    plot,
+    data,
+    { ...look, width: shown.width },
+    { ...CONFIG, doubleClick: timed ? false : "autosize" },
+  );
   showKey(plot, data);
   plot.style.height = `${look.height}px`;
   if (first && timed) {
     plot.on("plotly_doubleclick", () => zoom(WHOLE));
     plot.on("plotly_relayout", (change) => {
-      if (Object.keys(change).some((key) => key.startsWith("xaxis.range"))) zoom(plot.layout.xaxis.range.map(unstamp));
+      if (Object.keys(change).some((key) => key.startsWith("xaxis.range")))
+        zoom(plot.layout.xaxis.range.map(unstamp));
     });
   }
 }
@@ -87,7 +121,9 @@ for (const button of all("[data-zoom]")) {
 }
 
 for (const button of all("[data-around]")) {
-  const steps = Object.values(DATA.states.bars).flatMap((own) => own.step).sort((one, other) => one - other);
+  const steps = Object.values(DATA.states.bars)
+    .flatMap((own) => own.step)
+    .sort((one, other) => one - other);
   const [start, step] = [Number(button.dataset.around), steps[steps.length >> 1] || 1000];
   button.onclick = () => {
     zoom([start - 15 * step, start + 30 * step]);
