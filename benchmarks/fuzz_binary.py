@@ -97,6 +97,8 @@ def check(data):
 
 
 warnings.simplefilter("error")
+# Only as plain Python does the RXM-RAWX kernel warn of a signalling NaN.
+warnings.filterwarnings("ignore", "invalid value", module=".*ubx_measurements")
 with TemporaryDirectory() as corpus:
     names = SEEDS.get(TARGET) or [own[0] for own in SEEDS.values()]
     for index, run in enumerate(seeds(names)):

@@ -131,6 +131,10 @@ def compare_observations(name, whole, reference):
         )
         assert unusable.sum() <= 1
         reference = replace(reference, cn0_dbhz=reference.cn0_dbhz * np.nan)[~unusable]
+    if "USCL" in name:  # RTKLIB adds to MSM7 a satellite that only 1004 has, whose clock is 108 km away.
+        lacking = rows_of(table, reference) < 0
+        assert len(set(reference.satellite[lacking])) == 1
+        reference = reference[~lacking]
     own = assert_values_agree(table, reference)
     phased = np.isfinite(reference.phase_cycles) & (reference.satellite // PER_SYSTEM != SBAS)
     np.testing.assert_array_equal(own.lock[phased] & HALF_CYCLE, reference.lock[phased] & HALF_CYCLE)

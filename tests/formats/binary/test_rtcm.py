@@ -210,7 +210,12 @@ def test_a_sender_that_ends_each_family_apart_loses_only_part_of_its_first_epoch
 
 
 def test_other_forms_and_stations_are_no_second_tracks():
-    log = msm(1074, 0, True) + msm(1077, 0, True) + msm(1077, 0, True, station=2, fine=0) + msm(1072, 0)
+    log = (
+        msm(1074, 0, True, number=9)
+        + msm(1077, 0, True)
+        + msm(1077, 0, True, station=2, fine=0)
+        + msm(1072, 0)
+    )
     whole = decode(log + msm(1077, 1, station=2, lock=700), DATE_NS)
     assert np.isfinite(whole.observations.doppler_hz).tolist() == [True, True]
     assert whole.observations.lock[1] == SLIP

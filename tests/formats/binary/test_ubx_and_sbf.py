@@ -80,6 +80,14 @@ def test_ubx_satellites_signals_and_invalid_values():
     assert whole.skipped == {causes.UNKNOWN_SIGNAL: 2}
 
 
+@pytest.mark.filterwarnings("error")
+def test_signalling_nans_and_infinities_become_missing_values():
+    wild = struct.pack("<QdI", 0x7FF0_0000_0000_0001, np.inf, 0x7F80_0001)
+    old = ubx(0x0210, struct.pack("<ihBx", 11_000, WEEK, 1) + wild + bytes([5, 7, 44, 0]))
+    table = decode(rawx(10, [wild + measurement()[20:]]) + old).observations
+    assert np.isnan([table.pseudorange_m, table.phase_cycles, table.doppler_hz]).sum() == 6
+
+
 def test_epochs_before_the_receiver_knows_its_week():
     whole = decode(rawx(1, [], week=0) + rawx(2, week=0) + rawx(2, [], week=WEEK + 9) + rawx(3))
     assert (epochs_ns(whole.observations), whole.skipped) == ([at_ns(3)], {causes.NO_TIME: 1})

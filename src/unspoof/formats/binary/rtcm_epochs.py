@@ -13,7 +13,7 @@ from unspoof.formats.binary.rtcm_header import FIRST_MSM, Header, read_header
 from unspoof.formats.binary.rtcm_legacy import WEIGHTS, Legacy
 from unspoof.formats.binary.rtcm_msm import read_msm
 from unspoof.formats.binary.state import State
-from unspoof.gnss.signals import BEIDOU, SATELLITE_IDS
+from unspoof.gnss.signals import BEIDOU, PER_SYSTEM, SYSTEM_LETTERS
 from unspoof.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, WEEK_NS
 from unspoof.gnss.time_scales import HOUR_NS
 
@@ -63,7 +63,10 @@ class RtcmEpochs:
                 self.close()
 
     def close(self) -> None:
-        """Of each satellite the finest form is used, and of several stations always the same."""
+        """Uses always the same of several stations, and the finest form of each constellation.
+
+        Forms are not mixed within one, since a receiver may steer its clock in MSM and not in the others.
+        """
         parts, self._parts, self._is_open = self._parts, [], False
         if not parts:
             return
@@ -74,9 +77,10 @@ class RtcmEpochs:
             self._state.skipped[causes.OTHER_STATION] += len(parts) - len(own)
         joined = np.concatenate([part.rows for part in own])
         kind = np.array([part.kind for part in own]).repeat([len(part.rows) for part in own])
-        satellite, finest = joined[:, rows.SATELLITE].astype(np.int64), np.zeros(SATELLITE_IDS, np.int64)
-        np.maximum.at(finest, satellite, kind)
-        used = joined.compress(kind == finest[satellite], axis=0)
+        system = joined[:, rows.SATELLITE].astype(np.int64) // PER_SYSTEM
+        finest = np.zeros(len(SYSTEM_LETTERS), np.int64)
+        np.maximum.at(finest, system, kind)
+        used = joined.compress(kind == finest[system], axis=0)
         if len(used) < len(joined):
             self._state.skipped[causes.SECOND_FORM] += len(joined) - len(used)
         self._state.timeline.add_rtcm(self._time_ns, used)
