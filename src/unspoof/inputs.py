@@ -1,6 +1,5 @@
 """Turns the inputs that a user names, and those of the site file, into receivers and their files."""
 
-import glob
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -8,19 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from unspoof.errors import InputError, Warn
-from unspoof.formats.files import Kind, format_of
-from unspoof.formats.readers import survey
 from unspoof.formats.samples import Sampling
-from unspoof.formats.sigmf import DATA, metadata_of
-from unspoof.formats.signatures import Format
+from unspoof.formats.signatures import NO_RAW
 from unspoof.names import NAME_RULE, default_names, is_name
-from unspoof.site import Site
-
-MAX_RECEIVERS = 64
-"""Every pair is compared, so the work grows with the square of their number."""
+from unspoof.screening.sources import STREAM, Source, expand, find_source, matching
+from unspoof.site import MAX_RECEIVERS, Site
 
 _NAMED = re.compile(r"([^=/\\]*)=(.*)", re.DOTALL)
-_STREAM = re.compile(r"\b([a-z][a-z0-9]+)://", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -47,17 +40,6 @@ class Inputs:
     navigation: tuple[Path, ...]
     logs: tuple[Path, ...] = ()
     """The receivers' own logs among all the files. They may hold ephemerides."""
-
-
-@dataclass(frozen=True)
-class Source:
-    """The usable files of one input, by what they hold."""
-
-    source: Path
-    observations: tuple[Path, ...]
-    navigation: tuple[Path, ...]
-    logs: tuple[Path, ...] = ()
-    is_samples: bool = False
 
 
 def as_arguments(paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) -> list[str]:
@@ -87,6 +69,8 @@ def resolve_inputs(
     if site_file is not None:
         named |= _from_site(site, site_file, named, warn, date_ns)
     receivers = tuple(_receiver(name, named[name], site, date_ns) for name in sorted(named))
+    if not receivers and (bare := [path for found in unnamed for path in found.logs]):
+        raise InputError(f"{bare[0]}: this log holds ephemerides, but no measurements. {NO_RAW}.")
     _refuse_unusable(receivers)
     navigation = {path for found in [*named.values(), *unnamed] for path in found.navigation}
     logs = {path for found in [*named.values(), *unnamed] for path in found.logs}
@@ -95,101 +79,22 @@ def resolve_inputs(
 
 def resolve_navigation(arguments: Sequence[str]) -> tuple[Path, ...]:
     """The files that were given as navigation data, each argument being a file, folder or pattern."""
-    return tuple(sorted({path for argument in arguments for path in _expand(argument, Path())}))
+    return tuple(sorted({path for argument in arguments for path in expand(argument, Path())}))
 
 
 def _split(argument: str) -> tuple[str | None, str]:
     """A path that exists is never split, though it may hold an equals sign."""
     named = _NAMED.fullmatch(argument)
-    if named is None or _STREAM.search(argument) or _matches(argument, Path()):
+    if named is None or STREAM.search(argument) or matching(argument, Path()):
         return None, argument
     if not is_name(named[1]):
         raise InputError(f"{argument}: no such file, and '{named[1]}' cannot name a receiver: {NAME_RULE}.")
     return named[1], named[2]
 
 
-def _matches(source: str, folder: Path) -> list[Path]:
-    source = os.path.expanduser(source)  # noqa: PTH111 (Path.expanduser fails on an unknown user)
-    if source and os.path.lexists(folder / source):
-        return [folder / source]
-    return sorted(folder / path for path in glob.glob(source, root_dir=folder, recursive=True))  # noqa: PTH207
-
-
-def _expand(source: str, folder: Path) -> list[Path]:
-    """What a file, folder or pattern holds. Relative ones start from `folder`."""
-    if stream := _STREAM.search(source):
-        raise InputError(
-            f"{stream[1]}://...: this is a stream, and only files are read. Record it to a file first."
-        )
-    if not source or "\0" in source:
-        raise InputError("An input's path is blank or not valid. Give a file, a folder or a quoted pattern.")
-    paths = _matches(source, folder)
-    if not paths:
-        raise InputError(
-            f"{folder / source}: no such file or folder, and no file matches it. Check the name."
-        )
-    try:
-        entries = sorted({entry for path in paths for entry in (path.iterdir() if path.is_dir() else [path])})
-    except OSError as error:
-        raise InputError(
-            f"{error.filename}: cannot be read ({error.strerror}). Check its permissions."
-        ) from error
-    if not entries:
-        raise InputError(f"{folder / source}: the folder is empty. Check the name.")
-    return entries
-
-
-def find_source(
-    source: str, folder: Path, warn: Warn, date_ns: int | None, is_samples: bool = False
-) -> Source:
-    """A file, folder or pattern. Of several files, any that cannot be used are skipped with a warning."""
-    paths = _expand(source, folder)
-    if is_samples or any(metadata_of(path) or path.suffix.lower() == DATA for path in paths):
-        return _recording(folder / source, paths)
-    kinds: dict[Path, Kind] = {}
-    faults = []
-    for path in paths:
-        try:
-            kinds[path] = _identify(path, date_ns)
-        except InputError as error:
-            if len(paths) == 1:
-                raise
-            faults.append(str(error))
-            warn(f"{path}: skipped: {str(error).removeprefix(f'{path}: ')}")
-    if not kinds:
-        raise InputError(f"{folder / source}: none of its {len(paths)} files can be used. {faults[0]}")
-    logs = tuple(path for path in kinds if format_of(path) is Format.BINARY)
-    return Source(
-        folder / source,
-        observations=tuple(path for path in kinds if kinds[path] is Kind.OBSERVATIONS),
-        navigation=tuple(path for path in kinds if kinds[path] is Kind.NAVIGATION and path not in logs),
-        logs=logs,
-    )
-
-
-def _recording(source: Path, paths: Sequence[Path]) -> Source:
-    recordings = {metadata_of(path) or path for path in paths}
-    if len(recordings) > 1:
-        raise InputError(
-            f"{source}: holds samples among other files or recordings. "
-            "Give each receiver's one recording as an input of its own."
-        )
-    return Source(source, tuple(recordings), (), is_samples=True)
-
-
 def _sampling(name: str, site: Site) -> Sampling | None:
     given = next((listed.samples for listed in site.receiver if listed.name == name), None)
     return None if given is None else Sampling(**given.model_dump())
-
-
-def _identify(path: Path, date_ns: int | None) -> Kind:
-    if path.is_dir():
-        raise InputError(
-            f"{path}: folders within a folder are not read. A quoted pattern with ** reaches them."
-        )
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path}: this is a pipe or a device. Save its data to a file first.")
-    return survey(path, date_ns)
 
 
 def _from_site(
@@ -214,7 +119,7 @@ def _from_site(
         )
         if receiver.source is None:
             raise InputError(f"{place} has no source, and no input has its name. {remedy}")
-        if stream := _STREAM.search(receiver.source):
+        if stream := STREAM.search(receiver.source):
             raise InputError(f"{place} has a {stream[1]}:// source, and check reads only files. {remedy}")
         try:
             found[receiver.name] = find_source(
@@ -229,14 +134,11 @@ def _receiver(name: str, found: Source, site: Site, date_ns: int | None) -> Rece
     if not found.observations:
         raise InputError(f"{found.source}: holds only navigation data. Give {name} its observation files.")
     antenna = next((listed.antenna_name for listed in site.receiver if listed.name == name), name)
-    sharing = site.on_antenna(antenna)
-    position = next((listed.position for listed in sharing if listed.position), None)
     return Receiver(
         name,
         found.observations,
         antenna,
-        (position[0], position[1], position[2]) if position else None,
-        any(listed.moving for listed in sharing),
+        *site.placement(antenna),
         (_sampling(name, site) or Sampling()) if found.is_samples else None,
         date_ns,
     )

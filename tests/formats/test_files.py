@@ -115,6 +115,12 @@ def test_absurd_expansion_is_refused(tmp_path, monkeypatch, nesting):
         unpacked(tmp_path, packed(nesting, b" " * (8 << 20)))
 
 
+def test_what_expands_absurdly_reaches_no_parser(tmp_path):
+    (path := tmp_path / "a").write_bytes(packed("gz", TEXT) + packed("gz", b"\n" * (4 << 20)) * 20)
+    with pytest.raises(InputError, match="expands more than 500 times"):
+        next(read_chunks(path, pytest.fail))
+
+
 def test_endless_nesting_is_refused(tmp_path):
     with pytest.raises(InputError, match="more than 4 times over"):
         unpacked(tmp_path, packed("gz.gz.gz.gz.gz"))
@@ -139,7 +145,8 @@ def long_file(tmp_path_factory):
     return path
 
 
-def test_a_reader_left_half_way_leaves_nothing_running(long_file):
+def test_a_reader_left_half_way_leaves_nothing_running(long_file, monkeypatch):
+    monkeypatch.setattr(files, "_USUAL_EXPANSION", 10**6)  # Or so regular a file would be read to its end.
     threads = threading.active_count()
     chunks = read_chunks(long_file, pytest.fail)
     next(chunks)
@@ -150,8 +157,8 @@ def test_a_reader_left_half_way_leaves_nothing_running(long_file):
 
 def test_a_program_can_end_with_a_reader_open(long_file):
     script = (
-        "import pathlib, sys; from unspoof.formats.files import read_chunks;"
-        "next(chunks := read_chunks(pathlib.Path(sys.argv[1]), print))"
+        "import pathlib, sys; from unspoof.formats import files; files._USUAL_EXPANSION = 10**6;"
+        "next(chunks := files.read_chunks(pathlib.Path(sys.argv[1]), print))"
     )
     ended = subprocess.run([sys.executable, "-c", script, long_file], capture_output=True, timeout=120)
     assert (ended.returncode, ended.stderr) == (0, b"")

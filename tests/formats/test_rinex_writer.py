@@ -119,7 +119,7 @@ def test_an_error_leaves_the_folder_as_it_was(tmp_path):
     (tmp_path / "out.rnx").write_text("old")
     names = [f"{letter}{number:02} 1C" for letter in "GE" for number in range(1, 64)]
     crowded = table_of((0, name, track, 1, 1, 1, 1, 0) for name in names for track in range(8))
-    with pytest.raises(ValueError, match="at most 999 satellite rows"):
+    with pytest.raises(ValueError, match="at most 999 rows"):
         written(tmp_path, crowded)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.rnx", "old")]
 

@@ -32,7 +32,7 @@ def convert(
 ) -> None:
     """Write a receiver's log as RINEX, Parquet or CSV."""
     with progress_bar("Converting") as progress:
-        from unspoof.cli.wording import counted
+        from unspoof.report.wording import counted
 
         result = unspoof.convert(source, out=out, date=date, progress=progress)
     show((Line(f"Warning: {warning}") for warning in result.warnings), sys.stderr)

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from unspoof.errors import InputError, Warn
+from unspoof.formats import files
 from unspoof.formats.android_values import Phone
 from unspoof.formats.delimited import cell, numbered_lines, real, split_cells
-from unspoof.formats.files import read_chunks
 from unspoof.formats.notes import Notes
 from unspoof.observations import Observations
 
@@ -42,7 +42,7 @@ def read_android(
     """One log, as non-empty blocks of whole epochs in order of time. The warnings come at its end."""
     notes = Notes()
     records, phone, held = _Records(path, notes), Phone(notes), pl.DataFrame()
-    with closing(read_chunks(path, warn, progress)) as chunks:
+    with closing(files.read_chunks(path, warn, progress)) as chunks:
         for lines in numbered_lines(path, chunks):
             if more := records.read(lines):
                 rows = pl.concat([*([held] if len(held) else []), *more]).sort("line")

@@ -28,7 +28,7 @@ def numbers(text: Bytes, starts: Ints, ends: Ints, width: int) -> Floats:
         sign = exponent_sign = 1
         point = in_exponent = closed = bad = False
         for place in range(starts[field], min(starts[field] + width, ends[field])):
-            byte = text[place]
+            byte = int(text[place])
             if 48 <= byte <= 57:
                 bad |= closed
                 if in_exponent:
@@ -41,9 +41,9 @@ def numbers(text: Bytes, starts: Ints, ends: Ints, width: int) -> Floats:
                 bad, point = bad or point, True
             elif byte in (43, 45):
                 if in_exponent:
-                    exponent_sign = 44 - int(byte)
+                    exponent_sign = 44 - byte
                 else:
-                    bad, sign = bad or digits > 0, 44 - int(byte)
+                    bad, sign = bad or digits > 0, 44 - byte
             else:
                 bad, in_exponent = bad or in_exponent or (byte | 32) not in (100, 101), True
         power = exponent_sign * exponent - decimals
@@ -54,5 +54,5 @@ def numbers(text: Bytes, starts: Ints, ends: Ints, width: int) -> Floats:
         elif -len(_POWERS) < power <= 0:
             values[field] = sign * mantissa / _POWERS[-power]
         else:
-            values[field] = sign * mantissa * 10.0**power
+            values[field] = sign * mantissa * 10.0 ** min(power, 308)
     return values

@@ -15,7 +15,7 @@ from unspoof.formats.compression import Pieces
 from unspoof.formats.signatures import HATANAKA, Format, recognise, why_foreign
 
 CHUNK_BYTES = 2 << 20
-"""The least in a chunk but the last."""
+"""About the size of a chunk."""
 MAX_EXPANSION = 500
 """Of the bytes read so far. RINEX shrinks about ten times under Hatanaka and gzip together."""
 FREE_EXPANSION_BYTES = 64 << 20
@@ -27,6 +27,7 @@ MAX_WHOLE_BYTES = 1 << 30
 MAX_PREAMBLE_BYTES = 1 << 20
 """Of NMEA or noise before the first messages of a receiver's log."""
 
+_USUAL_EXPANSION = 25
 _READ_BYTES = 1 << 16
 _HEAD_BYTES = 1 << 14
 """Enough to tell formats apart, even a receiver's log that starts in the middle of a message."""
@@ -78,19 +79,26 @@ def read_chunks(path: Path, warn: Warn, progress: Callable[[int], None] | None =
         if HATANAKA.match(head):
             expanded = compression.expand_hatanaka(pieces, lambda text: warn(f"{path}: {text}"))
             pieces = _limited(path, file, stack.enter_context(closing(expanded)))
-        chunk = bytearray()
+        held, total = bytearray(), 0
         try:
             for piece in pieces:
-                chunk += piece
-                if len(chunk) >= CHUNK_BYTES:
+                held += piece
+                total += len(piece)
+                # What may yet pass the limit is held back, so that no time is spent on parsing it.
+                doubtful = _USUAL_EXPANSION * file.tell() < total <= FREE_EXPANSION_BYTES
+                if len(held) >= CHUNK_BYTES and not doubtful:
                     report((position := max(told, file.tell())) - told)
-                    yield bytes(chunk)
-                    chunk, told = bytearray(), position
+                    yield from _chunks(held)
+                    held, told = bytearray(), position
         except EOFError:
             warn(f"{path}: the compressed stream is cut off; what is whole was kept")
         report(max(0, path.stat().st_size - told))
-        if chunk:
-            yield bytes(chunk)
+        yield from _chunks(held)
+
+
+def _chunks(data: bytearray) -> Iterator[bytes]:
+    size = len(data) if len(data) < 2 * CHUNK_BYTES else CHUNK_BYTES
+    return (bytes(memoryview(data)[first : first + size]) for first in range(0, len(data), max(size, 1)))
 
 
 def join_chunks(path: Path, chunks: Iterator[bytes]) -> bytes:

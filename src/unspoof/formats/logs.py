@@ -9,7 +9,7 @@ import numpy as np
 
 from unspoof.arrays import Floats
 from unspoof.errors import InputError, Warn
-from unspoof.formats.binary.causes import OUT_OF_ORDER
+from unspoof.formats.binary.causes import NO_CHANNEL, OUT_OF_ORDER
 from unspoof.formats.binary.stream import Decoded, Decoder
 from unspoof.formats.dates import day_in_name, noon_ns
 from unspoof.formats.files import read_chunks
@@ -57,6 +57,8 @@ def read_log(
                 _warn_of_other_days(path, int(block.time_ns[0]), hints.date_ns, warn)
             unchecked = False
             yield block
+    if unknown := decoder.skipped[NO_CHANNEL]:
+        warn(f"{path}: {NO_CHANNEL} were left out ({unknown:,}). Give GLONASS's navigation data")
 
 
 def read_contents(path: Path, warn: Warn, date_ns: int | None) -> Contents:
@@ -78,7 +80,7 @@ def has_measurements(path: Path, date_ns: int | None) -> bool:
             any_orbit |= part.navigation is not None and part.navigation.span_ns is not None
     if any_orbit:
         return False
-    skipped = f" ({_counted(decoder)})" if +decoder.skipped else ""
+    skipped = f"; it has {_counted(decoder)}" if _counted(decoder) else ""
     raise InputError(f"{path}: this log holds no measurements that can be read{skipped}. {NO_RAW}.")
 
 
@@ -129,8 +131,8 @@ def _decoded(
     with _named(path):
         part = decoder.finish()
     yield part
-    if +decoder.skipped:
-        warn(f"{path}: left out {_counted(decoder)}")
+    if counted := _counted(decoder):
+        warn(f"{path}: these were left out: {counted}")
     if decoder.skipped[OUT_OF_ORDER] > 1:
         warn(f"{path}: its time went back, which a spoofer can cause. What was left out was not checked")
 
@@ -144,4 +146,6 @@ def _named(path: Path) -> Iterator[None]:
 
 
 def _counted(decoder: Decoder) -> str:
-    return "; ".join(f"{count:,} {cause}" for cause, count in sorted(decoder.skipped.items()) if count)
+    """What every pass through the log leaves out, whatever it knows of GLONASS's channels."""
+    causes = sorted((+decoder.skipped).keys() - {NO_CHANNEL})
+    return "; ".join(f"{cause} ({decoder.skipped[cause]:,})" for cause in causes)

@@ -8,10 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from unspoof.arrays import Ints
 from unspoof.errors import InputError, Warn
+from unspoof.formats.files import format_of
 from unspoof.formats.logs import Hints
 from unspoof.formats.readers import read_file
 from unspoof.formats.repeats import sift
+from unspoof.formats.signatures import Format
 from unspoof.gnss.time import to_iso
 from unspoof.observations import Observations
 
@@ -22,16 +25,23 @@ _NEAR_NS, _NEAR_EPOCHS = 20_000_000, 10
 
 _DUPLICATES = "measurements that another file also holds were left out"
 _CONFLICTS = "measurements that another file gives with other values were left out; are both of one receiver?"
+_OTHER_FORMAT = "measurements of a time that a file in another format covers were left out"
 
 
 @dataclass
 class _OpenFile:
     path: Path
+    format: Format
     blocks: Iterator[Observations]
     block: Observations
     """What has been read and not yet passed on."""
     left_out: dict[str, tuple[int, int]] = field(default_factory=dict)
     """For each cause, the number of measurements and the time of the first."""
+
+    def leave_out(self, cause: str, time_ns: Ints) -> None:
+        if len(time_ns):
+            count, first_ns = self.left_out.get(cause, (0, int(time_ns[0])))
+            self.left_out[cause] = count + len(time_ns), first_ns
 
 
 def read_receiver(
@@ -67,7 +77,7 @@ def _merged(
             path = waiting.popleft()[1]
             blocks = read_file(path, warn, progress, hints)
             if block := next(blocks, None):
-                files.append(_OpenFile(path, blocks, block))
+                files.append(_OpenFile(path, format_of(path), blocks, block))
             else:
                 warn(f"{path}: holds no measurements")
             continue
@@ -84,14 +94,17 @@ def _merged(
 
 
 def _joined(files: list[_OpenFile], parts: list[Observations]) -> Observations:
+    """A log and its conversion differ in tags, rounding and signals' names, so formats are not mixed."""
+    for index, file in enumerate(files):
+        if file.format is not files[0].format:
+            file.leave_out(_OTHER_FORMAT, parts[index].time_ns)
+            parts[index] = Observations.empty()
     table, source = Observations.concatenate(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
     _refuse_two_receivers(files, parts)
     sifted = sift(table, source)
     for text, rows in ((_DUPLICATES, sifted.duplicates), (_CONFLICTS, sifted.conflicts)):
         for index in np.unique(source[rows]).tolist():
-            own = rows[source[rows] == index]
-            count, first_ns = files[index].left_out.get(text, (0, int(table.time_ns[own[0]])))
-            files[index].left_out[text] = count + len(own), first_ns
+            files[index].leave_out(text, table.time_ns[rows[source[rows] == index]])
     return sifted.table
 
 

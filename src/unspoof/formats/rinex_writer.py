@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from unspoof.arrays import Bytes, Floats, Ints, kernel
+from unspoof.errors import InputError
 from unspoof.formats.atomic import atomic_path
 from unspoof.formats.rinex_header import (
     FIELD_WIDTH,
@@ -105,7 +106,10 @@ class RinexWriter:
         firsts = row_starts[:-1]
         rows = np.bincount(epoch[firsts])
         if rows.max() > _MAX_ROWS:
-            raise ValueError(f"a RINEX epoch holds at most {_MAX_ROWS} satellite rows, not {rows.max()}")
+            raise InputError(
+                f"{self._path.name}: a RINEX epoch holds at most {_MAX_ROWS} rows, not {rows.max()}. "
+                "Write a .parquet or .csv table instead."
+            )
 
         length = NAME_WIDTH + (np.maximum.reduceat(slot, firsts) + 1) * _SIGNAL_WIDTH + 1
         end = np.cumsum(length) + (epoch[firsts] + 1) * len(_EPOCH_LINE)

@@ -99,7 +99,12 @@ def from_frame(path: Path, texts: pl.DataFrame, unit: str, decimal_comma: bool) 
         wanted = f"a {'whole' if whole else 'plain'} number from {low:g} to {high:g}, or nothing"
         return parsed(name, pl.when(fits).then(value), wanted)
 
-    time = pl.col("time_gps").str.to_uppercase().str.replace(r"\s+", "T").str.replace_all("/", "-")
+    time = (
+        pl.col("time_gps")
+        .str.to_uppercase()
+        .str.replace(r"\s+", "T")
+        .str.replace_many(["/", ","], ["-", "."])
+    )
     time = pl.when(time.str.contains(_TIME)).then(time)
     time = time.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f", time_unit="ns", strict=False).cast(pl.Int64)
     time_ns = parsed(

@@ -1,6 +1,6 @@
 """Reads the project's own table of measurements from CSV or Parquet."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from itertools import chain
 from pathlib import Path
@@ -19,7 +19,7 @@ from unspoof.formats.signatures import PARQUET_MARK
 from unspoof.formats.table_columns import COLUMNS, REQUIRED, VERSION, VERSION_COLUMN, VERSION_KEY, from_frame
 from unspoof.observations import MAX_TRACKS, Observations
 
-HELD_ROWS = 500_000
+HELD_ROWS = 200_000
 """A table of up to so many rows may be unsorted. A longer one is streamed, and must be in order of time."""
 
 _WANTED = (*COLUMNS, VERSION_COLUMN, "receiver")
@@ -34,7 +34,7 @@ def read_csv_table(path: Path, warn: Warn, progress: _Progress = None) -> Iterat
     """One file, as non-empty blocks of whole epochs in order of time. The warnings come at its end."""
     notes = Notes()
     with closing(files.read_chunks(path, warn, progress)) as chunks:
-        yield from _blocks(path, _csv_parts(path, numbered_lines(path, chunks), notes), "line", notes)
+        yield from _blocks(path, _csv_parts(path, numbered_lines(path, chunks), notes, warn), "line", notes)
     notes.report(path, warn)
 
 
@@ -49,11 +49,12 @@ def read_parquet_table(path: Path, warn: Warn, progress: _Progress = None) -> It
     notes.report(path, warn)
 
 
-def _csv_parts(path: Path, frames: Iterator[pl.DataFrame], notes: Notes) -> _Parts:
+def _csv_parts(path: Path, frames: Iterator[pl.DataFrame], notes: Notes, warn: Warn) -> _Parts:
     first = next(frames, pl.DataFrame({"text": [""]}))
     while len(first) < MAX_TITLE_LINES and (more := next(frames, None)) is not None:
         first = pl.concat([first, more])
     number, separator, names = find_header(path, first["text"][:MAX_TITLE_LINES].to_list(), REQUIRED)
+    _warn_of_unread(path, names, warn)
     header, last_width = first["text"][number], 0
     for lines in chain([first[number + 1 :]], frames):
         text = pl.col("text")
@@ -80,27 +81,32 @@ def _csv_parts(path: Path, frames: Iterator[pl.DataFrame], notes: Notes) -> _Par
 def _parquet_parts(path: Path, warn: Warn, progress: Callable[[int], None]) -> _Parts:
     with path.open("rb") as file:
         plain = file.read(len(PARQUET_MARK)) == PARQUET_MARK
-        source = file if plain else files.join_chunks(path, files.read_chunks(path, warn))
-        _refuse_version(path, pl.read_parquet_metadata(source).get(VERSION_KEY, str(VERSION)))
-        table = pl.scan_parquet(source)
-        names = {column_name(name): name for name in table.collect_schema()}
-        if lacking := [name for name in REQUIRED if name not in names]:
-            raise InputError(
-                f"{path}: has no column {', '.join(lacking)}. Give a table with {', '.join(REQUIRED)}."
-            )
-        rows, size = table.select(pl.len()).collect().item(), path.stat().st_size
-        files.refuse_expansion(path, rows * _ROW_BYTES, size)
-        texts = (
-            (pl.col(names[name]).cast(pl.String).replace("", None) if name in names else cell(None)).alias(
-                name
-            )
-            for name in _WANTED
+        unpacked = None if plain else files.join_chunks(path, files.read_chunks(path, warn))
+        file.seek(0)
+        _refuse_version(path, pl.read_parquet_metadata(unpacked or file).get(VERSION_KEY, str(VERSION)))
+    table = pl.scan_parquet(unpacked or path.absolute(), glob=False, hive_partitioning=False)
+    names = {column_name(name): name for name in table.collect_schema()}
+    if lacking := [name for name in REQUIRED if name not in names]:
+        raise InputError(
+            f"{path}: has no column {', '.join(lacking)}. Give a table with {', '.join(REQUIRED)}."
         )
-        table = table.with_columns(texts).select(_WANTED)
-        for first in range(0, rows, HELD_ROWS):
-            part = table.slice(first, HELD_ROWS).collect()
-            progress(size * min(first + HELD_ROWS, rows) // rows - size * first // rows)
-            yield part.with_row_index("line", first + 1), False
+    _warn_of_unread(path, names, warn)
+    rows, size = table.select(pl.len()).collect().item(), path.stat().st_size
+    files.refuse_expansion(path, rows * _ROW_BYTES, size)
+    texts = {
+        name: pl.col(names[name]).cast(pl.String).replace("", None) if name in names else cell(None)
+        for name in _WANTED
+    }
+    for first in range(0, rows, HELD_ROWS):
+        part = table.slice(first, HELD_ROWS).select(**texts).collect()
+        progress(size * min(first + HELD_ROWS, rows) // rows - size * first // rows)
+        yield part.with_row_index("line", first + 1), False
+
+
+def _warn_of_unread(path: Path, names: Iterable[str], warn: Warn) -> None:
+    """A misspelt column would otherwise be lost without a word."""
+    if unread := [ascii(name[:40]) for name in names if name and name not in _WANTED]:
+        warn(f"{path}: columns that the table does not have were not read: {', '.join(unread[:10])}")
 
 
 def _refuse_version(path: Path, stated: str) -> None:

@@ -37,12 +37,12 @@ def read_broadcast(paths: Sequence[Path], warn: Warn, date_ns: int | None = None
     logged = {path: read_contents(path, warn, date_ns).navigation for path in formats if path not in written}
     logs = [path for path, parts in logged.items() if any(part.span_ns for part in parts)]
     if logs:
-        decoded = _agreeing(joined([part for path in logs for part in logged[path]]), logs, warn)
+        decoded = agreeing(joined([part for path in logs for part in logged[path]]), logs, warn)
         navigation = Navigation.merge(navigation, decoded) if navigation.span_ns else decoded
     return Broadcast(navigation, (*written, *logs))
 
 
-def _agreeing(navigation: Navigation, logs: Sequence[Path], warn: Warn) -> Navigation:
+def agreeing(navigation: Navigation, logs: Sequence[Path | str], warn: Warn) -> Navigation:
     """Without healthy neighbours in time that put their satellite in different places between them."""
     satellite, time_ns = navigation.satellite, navigation.orbit_time_ns
     order = np.lexsort((time_ns, satellite))

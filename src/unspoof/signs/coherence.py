@@ -86,9 +86,10 @@ def _follow(
             of_phase_m = _bounded(
                 travel_m - phase_m + own["phase_m"], step_s <= MAX_PHASE_STEP_S and not slipped[row]
             )
-            of_doppler_m = _bounded(
-                travel_m - (rate_m_s + own["rate_m_s"]) / 2 * step_s, step_s <= MAX_DOPPLER_STEP_S
-            )
+            # Some receivers and converters give Doppler the wrong sign.
+            carried_m = (rate_m_s + own["rate_m_s"]) / 2 * step_s
+            wrong_sign = abs(_bounded(travel_m + carried_m, True)) < MAX_STEP_M / 2
+            of_doppler_m = _bounded(travel_m - carried_m, step_s <= MAX_DOPPLER_STEP_S and not wrong_sign)
             own["of_phase_m"] = own["of_phase_m"] * fading + of_phase_m
             own["of_doppler_m"] = own["of_doppler_m"] * fading + of_doppler_m
         own["time_ns"], own["code_m"], own["phase_m"], own["rate_m_s"] = (

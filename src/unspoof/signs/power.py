@@ -8,11 +8,14 @@ from unspoof.align.tracks import Tracks
 from unspoof.arrays import Bools, Floats, Ints, kernel
 from unspoof.memory import Memory, Records
 from unspoof.observations import MAX_TRACKS
+from unspoof.robust import median
 
 MIN_SATELLITES = 5
 SHARE = 0.85
 """Of the signals in a band that must change. An obstacle leaves more of the sky as it was."""
 RISE_DB, FALL_DB = 4.0, 6.0
+EVEN_DB, EVEN_SHARE = 3.0, 0.8
+"""A jammer raises the noise under all signals alike. A hand, a roof or a tilt takes more from some."""
 SWING_DB = 1.5
 """So far in one step, and one way, true signals go only when something passes over the antenna."""
 SWINGS = 5.0
@@ -26,7 +29,7 @@ MAX_HOLD_S = 900.0
 UPPER_BAND_HZ = 1.4e9
 
 _CHANNEL = np.dtype([("first_ns", "i8"), ("time_ns", "i8"), ("usual", "f8"), ("last", "f8")])
-_BAND = np.dtype([("time_ns", "i8"), ("calm_ns", "i8"), ("ups", "f8"), ("downs", "f8")])
+_BAND = np.dtype([("time_ns", "i8"), ("calm_ns", "i8"), ("even_ns", "i8"), ("ups", "f8"), ("downs", "f8")])
 
 
 class PowerSigns(NamedTuple):
@@ -35,6 +38,7 @@ class PowerSigns(NamedTuple):
     rose: Bools
     fell: Bools
     swung: Bools
+    fell_evenly: Bools
 
 
 class PowerWatch:
@@ -60,7 +64,7 @@ class PowerWatch:
 def _follow(
     time_ns: Ints, cn0_dbhz: Floats, starts: Ints, channels: Records, slots: Ints, bands: Records
 ) -> Bools:
-    signs = np.zeros((3, len(time_ns)), np.bool_)
+    signs, falls_db = np.zeros((4, len(time_ns)), np.bool_), np.empty(len(slots))
     for part in range(len(starts) - 1):
         epoch, band, now_ns = part // 2, bands[part % 2], time_ns[part // 2]
         if starts[part] == starts[part + 1]:
@@ -73,7 +77,7 @@ def _follow(
             if (own["time_ns"] - own["first_ns"]) * 1e-9 < SETTLING_S:
                 own["usual"] = level
                 continue
-            known += 1
+            falls_db[known], known = own["usual"] - level, known + 1
             higher, lower = (
                 higher + (level - own["usual"] >= RISE_DB),
                 lower + (own["usual"] - level >= FALL_DB),
@@ -86,7 +90,12 @@ def _follow(
             band["downs"] * fading + (down >= enough),
         )
         signs[0, epoch] |= higher >= enough
-        signs[1, epoch] |= lower >= enough
+        if lower >= enough:
+            # A deep fall that began evenly does not stay so, as the weak signals reach the receiver's floor.
+            if _alike(falls_db[:known]) >= max(MIN_SATELLITES, EVEN_SHARE * known):
+                band["even_ns"] = now_ns
+            signs[1, epoch] = True
+            signs[3, epoch] |= band["even_ns"] > band["calm_ns"]
         signs[2, epoch] |= 2 * min(band["ups"], band["downs"]) >= SWINGS
         # What is usual is not learnt while half the signals are off, so their return is no rise.
         if 2 * max(higher, lower) <= known:
@@ -98,3 +107,11 @@ def _follow(
             own["usual"] += gain * (cn0_dbhz[row] - own["usual"])
             own["time_ns"], own["last"] = now_ns, cn0_dbhz[row]
     return signs
+
+
+@kernel
+def _alike(falls_db: Floats) -> int:
+    middle_db, count = median(falls_db), 0
+    for fall_db in falls_db:
+        count += abs(fall_db - middle_db) <= EVEN_DB
+    return count

@@ -37,6 +37,10 @@ class EphemerisWatch:
     """Compares the ephemerides that came with the recordings with those that were given apart."""
 
     def __init__(self, navigation: Navigation) -> None:
+        self.navigate(navigation)
+
+    def navigate(self, navigation: Navigation) -> None:
+        """Compare these from now on."""
         given, self._decoded = navigation[navigation.rank == 0], navigation[navigation.rank > 0]
         satellite, time_ns = self._decoded.satellite, self._decoded.orbit_time_ns
         own = satellite_states(self._decoded, np.arange(len(satellite)), time_ns)
