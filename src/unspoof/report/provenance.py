@@ -49,9 +49,9 @@ def settings_rows(result: Result) -> Iterator[tuple[str, str]]:
     for own in result.receivers:
         where = "moving" if own.moving else "not surveyed"
         where = f"surveyed at {coordinates(*own.surveyed_position)}" if own.surveyed_position else where
-        which = f"Antenna {own.antenna}, shared" if sharing[own.antenna] > 1 else "Taken as separate antennas"
-        antennas[f"{which}, {where}"].append(own.name)
-    yield from ((text, ", ".join(names)) for text, names in antennas.items())
+        which = f"sharing {own.antenna}, " if sharing[own.antenna] > 1 else "taken as separate, "
+        antennas[which * (len(result.receivers) > 1) + where].append(own.name)
+    yield from (("Antennas", f"{', '.join(names)}: {text}") for text, names in antennas.items())
 
 
 def _files(receiver: Receiver) -> list[Path]:
