@@ -70,7 +70,9 @@ def check(
     chosen = completed(method)
     if chosen.name != "default" and false_alarms_per_year is not None:
         raise InputError(f"The method {chosen.name} keeps no budget of false alarms. Leave that option out.")
-    preferred_files = resolve_navigation(as_arguments(nav))
+    preferred_files = resolve_navigation(
+        [*as_arguments(nav), *described.navigation_in(Path(site or "").parent)]
+    )
     date_ns = noon_ns(date)
     found = resolve_inputs(as_arguments(inputs), described, site_file, warnings.add, date_ns)
     receivers, names = with_position(found.receivers, position), [own.name for own in found.receivers]

@@ -1,5 +1,6 @@
 """The site file: which receivers there are, and what is known of their antennas."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -11,6 +12,9 @@ from unspoof.method import SIGNAL_PREFIX
 from unspoof.names import NAME_RULE, is_name
 
 VERSION = 1
+MAX_RECEIVERS = 64
+"""Every pair is compared, so the work grows with the square of their number."""
+_Text = Annotated[str, Field(min_length=1)]
 _HEIGHTS_M = (-1000, 100_000)
 POSITION_RULE = (
     "should be [latitude, longitude, height]: degrees north and east, "
@@ -35,6 +39,26 @@ class SiteSettings(_Table):
 
     name: str | None = None
     false_alarms_per_year: Annotated[float, Field(gt=0)] | None = None
+    nav: list[_Text] = []
+
+    @field_validator("nav", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: object) -> object:
+        return [given] if isinstance(given, str) else given
+
+
+class SiteAccess(_Table):
+    """How the monitor is let in at an address."""
+
+    credentials_env: _Text | None = Field(default=None, repr=False)
+    credentials_file: _Text | None = None
+    ca_file: _Text | None = None
+
+
+class SiteAlert(SiteAccess):
+    """An `[[alert]]` table."""
+
+    url: _Text = Field(repr=False)
 
 
 class SiteSamples(_Table):
@@ -49,21 +73,24 @@ class SiteSamples(_Table):
 class SiteDirections(_Table):
     """A receiver's `directions`: a log of the directions from which its signals arrive."""
 
-    file: Annotated[str, Field(min_length=1)]
+    file: _Text
     period_deg: Literal[180, 360] = 180
     signals: list[Annotated[str, Field(pattern=f"^{SIGNAL_PREFIX}$")]] = ["G1", "R1", "E1", "C1", "C2", "J1"]
 
 
-class SiteReceiver(_Table):
+class SiteReceiver(SiteAccess):
     """A `[[receiver]]` table."""
 
     name: str
-    source: Annotated[str, Field(min_length=1)] | None = Field(default=None, repr=False)
+    source: _Text | None = Field(default=None, repr=False)
     position: list[float] | None = None
-    antenna: Annotated[str, Field(min_length=1)] | None = None
+    antenna: _Text | None = None
     moving: bool = False
     samples: SiteSamples | None = None
     directions: SiteDirections | None = None
+    gga: list[float] | None = None
+    timeout_s: Annotated[float, Field(ge=1, le=3600)] = 45.0
+    nmea_port: Annotated[int, Field(ge=1, le=65_535)] | None = None
 
     @property
     def antenna_name(self) -> str:
@@ -82,7 +109,7 @@ class SiteReceiver(_Table):
     def _file_alone(cls, given: object) -> object:
         return {"file": given} if isinstance(given, str) else given
 
-    @field_validator("position")
+    @field_validator("position", "gga")
     @classmethod
     def _geodetic(cls, position: list[float]) -> list[float]:
         if not is_position(position):
@@ -96,6 +123,7 @@ class Site(_Table):
     version: Annotated[int, Field(ge=1)] = VERSION
     site: SiteSettings = SiteSettings()
     receiver: list[SiteReceiver] = []
+    alert: list[SiteAlert] = []
 
     @model_validator(mode="before")
     @classmethod
@@ -106,8 +134,9 @@ class Site(_Table):
             raise ValueError(
                 f"version: this unspoof reads site files up to version {VERSION}, not {version}; upgrade it"
             )
-        if isinstance(content.get("receiver"), dict):
-            raise ValueError("receiver: write its heading with double brackets, as [[receiver]]")
+        for key in ("receiver", "alert"):
+            if isinstance(content.get(key), dict):
+                raise ValueError(f"{key}: write its heading with double brackets, as [[{key}]]")
         return content
 
     @model_validator(mode="after")
@@ -125,6 +154,18 @@ class Site(_Table):
                     f"receiver {receiver.name}: its antenna both moves and has a position; keep one"
                 )
         return self
+
+    def placement(self, antenna: str) -> tuple[tuple[float, float, float] | None, bool]:
+        """An antenna's surveyed position and whether it moves, whichever of its receivers says so."""
+        sharing = self.on_antenna(antenna)
+        position = next((own.position for own in sharing if own.position), None)
+        return (position[0], position[1], position[2]) if position else None, any(
+            own.moving for own in sharing
+        )
+
+    def navigation_in(self, folder: Path) -> list[str]:
+        """Its `nav`, as arguments, given the folder of the site file."""
+        return [os.path.join(folder, os.path.expanduser(own)) for own in self.site.nav]  # noqa: PTH111, PTH118
 
     def on_antenna(self, antenna: str) -> list[SiteReceiver]:
         """The receivers that one antenna feeds."""

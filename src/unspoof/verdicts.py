@@ -1,7 +1,8 @@
 """The words of a result, and the tables in which the engine hands them over."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Self
 
 from unspoof.arrays import Bools, Bytes, Floats, Ints
 from unspoof.observations import Observations
@@ -86,6 +87,8 @@ class Reason(IntEnum):
     NEAR_SOURCE = 48
     TIMES_APART = 49
     FADED = 50
+    CLOCKS_APART = 51
+    NO_DATA = 52
 
     @property
     def text(self) -> str:
@@ -94,6 +97,8 @@ class Reason(IntEnum):
 
 
 _REASON_TEXTS = {
+    Reason.CLOCKS_APART: "a receiver's time has jumped, or is far from the other receivers'",
+    Reason.NO_DATA: "no data has come from the receivers",
     Reason.TIMES_APART: "some satellites' signals carry a time that is far from the others'",
     Reason.DIRECTIONS_FIT_SKY: "the signals arrive from where their satellites are",
     Reason.DIRECTIONS_DISAGREE: "the directions of arrival contradict the sky, but show no common source",
@@ -192,3 +197,9 @@ class Assessment:
     reason: Bytes
     receivers: tuple[ReceiverAssessment, ...]
     """In the order in which the engine was given them."""
+
+    def at_least_suspect(self, epochs: Bools, reason: Reason) -> Self:
+        """For evidence that the engine does not see."""
+        raised, state, reasons = epochs & (self.state < State.SUSPECT), self.state.copy(), self.reason.copy()
+        state[raised], reasons[raised] = State.SUSPECT, reason
+        return replace(self, state=state, reason=reasons)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
@@ -29,36 +30,45 @@ class SiteBlock:
     """For each receiver, its first row in each epoch and then its number of rows. Shape (epochs + 1,)."""
 
 
-class _Queue:
-    """One receiver's epochs that have been read and not yet handed on."""
+class EpochQueue:
+    """One receiver's epochs that have come and not yet been handed on."""
 
-    def __init__(self, stream: Iterable[Observations]) -> None:
-        self._blocks = iter(stream)
+    def __init__(self) -> None:
         self._rows = Observations.empty()
         self._last_tag_ns: int | None = None
         self._taken_in: list[int] = []
-        self.tags_ns: list[int] = []
+        self._tags_ns: list[int] = []
         """Latest first."""
         self.reach_ns = TAG_WANDER_NS
         """A later tag within this of the one last taken is nearer to it than to the next one."""
-        self.ended = False
+        self.absent_until_ns = -inf
+        """While the queue is empty, the others' epochs up to this time do not wait for it."""
 
-    def refill(self, rows_wanted: int) -> int:
-        """Read on if the queue is empty or shorter than wanted. Returns the rows that it gained."""
-        if self.ended or len(self._rows) > rows_wanted:
-            return 0
-        block = next((block for block in self._blocks if len(block)), None)
-        if block is None:
-            self.ended = True
-            return 0
+    @property
+    def rows(self) -> int:
+        """How many it holds."""
+        return len(self._rows)
+
+    @property
+    def next_ns(self) -> int | None:
+        """The earliest tag."""
+        return self._tags_ns[-1] if self._tags_ns else None
+
+    def push(self, block: Observations) -> None:
+        """Epochs that follow those that it has."""
         self._rows = Observations.concatenate([self._rows, block]) if len(self._rows) else block
-        self.tags_ns = block.time_ns[block.epoch_starts()[-2::-1]].tolist() + self.tags_ns
-        return len(block)
+        self._tags_ns = block.time_ns[block.epoch_starts()[-2::-1]].tolist() + self._tags_ns
+
+    def clear(self) -> int:
+        """Forget its epochs. Returns their number."""
+        epochs, self._rows, self._tags_ns = len(self._tags_ns), Observations.empty(), []
+        self._last_tag_ns, self.reach_ns = None, TAG_WANDER_NS
+        return epochs
 
     def take(self, site_epoch: int) -> int:
         """Give the next epoch to an epoch of the site. Returns its tag."""
-        tag_ns = self.tags_ns.pop()
-        if self._last_tag_ns is not None:
+        tag_ns = self._tags_ns.pop()
+        if self._last_tag_ns is not None and tag_ns > self._last_tag_ns:
             self.reach_ns = min((tag_ns - self._last_tag_ns) // 2, MAX_OFFSET_NS)
         self._last_tag_ns = tag_ns
         self._taken_in.append(site_epoch)
@@ -73,37 +83,80 @@ class _Queue:
         return taken, starts
 
 
-def site_blocks(streams: Sequence[Iterable[Observations]]) -> Iterator[SiteBlock]:
-    """Merge one stream of blocks per receiver. Only tags decide, never positions or later epochs."""
-    queues = [_Queue(stream) for stream in streams]
-    block_rows = [0] * len(queues)
-    previous_ns = -SECOND_NS
-    while True:
-        for number, queue in enumerate(queues):
-            block_rows[number] = queue.refill(block_rows[number] // 2) or block_rows[number]
+class Aligner:
+    """Merges one queue per receiver. Only tags decide, never positions or later epochs."""
+
+    def __init__(self, receivers: int) -> None:
+        self.queues = [EpochQueue() for _ in range(receivers)]
+        self.restart()
+
+    def restart(self) -> None:
+        """The next epoch may be earlier than the last."""
+        self._previous_ns = -SECOND_NS
+
+    def take(self, most_epochs: float = inf, until_ns: float = inf) -> SiteBlock | None:
+        """None when more must come first."""
         times_ns: list[int] = []
-        while (first_ns := _take_epoch(queues, len(times_ns))) is not None:
-            previous_ns = _round_time(first_ns, previous_ns)
-            times_ns.append(previous_ns)
+        while (
+            len(times_ns) < most_epochs
+            and (first_ns := self._take_epoch(len(times_ns), until_ns)) is not None
+        ):
+            self._previous_ns = _round_time(first_ns, self._previous_ns)
+            times_ns.append(self._previous_ns)
         if not times_ns:
-            return
-        observations, starts = zip(*(queue.hand_over(len(times_ns)) for queue in queues), strict=True)
-        yield SiteBlock(np.array(times_ns), observations, starts)
+            return None
+        observations, starts = zip(*(queue.hand_over(len(times_ns)) for queue in self.queues), strict=True)
+        return SiteBlock(np.array(times_ns), observations, starts)
+
+    def _take_epoch(self, site_epoch: int, until_ns: float) -> int | None:
+        """Take the earliest epoch and those that belong with it. Returns its tag."""
+        waiting = []
+        for number, queue in enumerate(self.queues):
+            if (tag_ns := queue.next_ns) is None:
+                until_ns = min(until_ns, queue.absent_until_ns)
+            else:
+                waiting.append((tag_ns, number))
+        waiting.sort()
+        if not waiting or waiting[0][0] > until_ns:
+            return None
+        latest_ns = waiting[0][0] + MAX_OFFSET_NS
+        for tag_ns, number in waiting:
+            if tag_ns > latest_ns:
+                break
+            latest_ns = min(latest_ns, self.queues[number].take(site_epoch) + self.queues[number].reach_ns)
+        return waiting[0][0]
 
 
-def _take_epoch(queues: list[_Queue], site_epoch: int) -> int | None:
-    """Take the earliest epoch and those that belong with it. None when more must be read first."""
-    waiting = [queue for queue in queues if queue.tags_ns or not queue.ended]
-    if not waiting or not all(queue.tags_ns for queue in waiting):
-        return None
-    waiting.sort(key=lambda queue: queue.tags_ns[-1])
-    first_ns = waiting[0].tags_ns[-1]
-    latest_ns = first_ns + MAX_OFFSET_NS
-    for queue in waiting:
-        if queue.tags_ns[-1] > latest_ns:
-            break
-        latest_ns = min(latest_ns, queue.take(site_epoch) + queue.reach_ns)
-    return first_ns
+class Reader:
+    """Keeps an aligner's queues filled from one stream of blocks per receiver."""
+
+    def __init__(self, streams: Sequence[Iterable[Observations]]) -> None:
+        self._streams, self._block_rows = [iter(stream) for stream in streams], [0] * len(streams)
+        self._aligner = Aligner(len(streams))
+
+    def next_ns(self) -> int | None:
+        """The earliest tag that has not been taken."""
+        self._refill()
+        return min((own.next_ns for own in self._aligner.queues if own.next_ns is not None), default=None)
+
+    def take(self, most_epochs: float = inf, until_ns: float = inf) -> SiteBlock | None:
+        """As `Aligner.take`."""
+        self._refill()
+        return self._aligner.take(most_epochs, until_ns)
+
+    def _refill(self) -> None:
+        for number, queue in enumerate(self._aligner.queues):
+            if queue.absent_until_ns < inf and queue.rows <= self._block_rows[number] // 2:
+                if (block := next((own for own in self._streams[number] if len(own)), None)) is None:
+                    queue.absent_until_ns = inf
+                else:
+                    queue.push(block)
+                    self._block_rows[number] = len(block)
+
+
+def site_blocks(streams: Sequence[Iterable[Observations]]) -> Iterator[SiteBlock]:
+    """Merge one stream of blocks per receiver."""
+    return iter(Reader(streams).take, None)
 
 
 def _round_time(tag_ns: int, previous_ns: int) -> int:

@@ -12,8 +12,8 @@ from unspoof.arrival.judge import Judgement, judge
 from unspoof.arrival.rule import Rule
 from unspoof.arrival.sphere import Sphere, unit_vectors
 from unspoof.gnss.ephemeris import Navigation
-from unspoof.gnss.frames import enu_axes, from_geodetic
-from unspoof.gnss.orbits import satellite_states
+from unspoof.gnss.frames import from_geodetic
+from unspoof.gnss.orbits import look_angles_deg
 from unspoof.gnss.signals import PER_SYSTEM
 from unspoof.verdicts import Reason
 
@@ -38,11 +38,8 @@ class DirectionLog:
 
     def expecting(self, navigation: Navigation, position: tuple[float, float, float]) -> Self:
         """With the directions that the ephemerides give at a lat_deg, lon_deg and height_m."""
-        place, record = np.array(position), navigation.nearest(self.satellite, self.time_ns)
-        sight_m = satellite_states(navigation, record, self.time_ns)[0] - from_geodetic(place)
-        east, north, up = enu_axes(place) @ sight_m.T
-        angles = np.arctan2(east, north) % (2 * np.pi), np.arctan2(up, np.hypot(east, north))
-        return replace(self, expected_deg=np.degrees(angles).T)
+        place_m = from_geodetic(np.array(position))
+        return replace(self, expected_deg=look_angles_deg(navigation, self.satellite, self.time_ns, place_m))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from unspoof.cli import samples, studies
 from unspoof.cli.check import check
 from unspoof.cli.convert import convert
 from unspoof.cli.direction import direction
+from unspoof.cli.monitor import monitor
 from unspoof.cli.terminal import Line, progress_bar, show
 
 app = typer.Typer(
@@ -71,6 +72,7 @@ def simulate(
     show(next_step(run_simulation(scenario, out, duration, seed, iq), out))
 
 
+app.command()(monitor)
 app.command()(direction)
 app.command()(samples.acquire)
 app.command()(samples.receive)

@@ -63,7 +63,7 @@ def assess(
     false_alarms_per_year: float = DEFAULT_FALSE_ALARMS_PER_YEAR,
 ) -> Iterator[Assessment]:
     """Assess one stream of blocks per receiver, in order of time and in bounded memory."""
-    return map(_Site(antennas, navigation, false_alarms_per_year).assess, site_blocks(streams))
+    return map(SiteEngine(antennas, navigation, false_alarms_per_year).assess, site_blocks(streams))
 
 
 def budget_of(given: float | None, in_site_file: float | None) -> float:
@@ -109,9 +109,15 @@ class _Pair:
             flags[end][rows[chosen]] = True
 
 
-class _Site:
+class SiteEngine:
+    """Takes a site's blocks in order of time. If it begins `spoofed`, it stays so until that is disproved."""
+
     def __init__(
-        self, antennas: Sequence[Antenna], navigation: Navigation, false_alarms_per_year: float
+        self,
+        antennas: Sequence[Antenna],
+        navigation: Navigation,
+        false_alarms_per_year: float,
+        spoofed: bool = False,
     ) -> None:
         ends = [
             (i, j) for i, j in combinations(range(len(antennas)), 2) if antennas[i].name != antennas[j].name
@@ -119,11 +125,19 @@ class _Site:
         self._alarm_evidence = alarm_evidence(false_alarms_per_year, count_tests(antennas))
         self._directions = [own.directions for own in antennas]
         self._pairs = [_Pair(pair, antennas, self._alarm_evidence) for pair in ends]
-        self._tracker, ephemerides = SiteTracker(len(antennas), navigation), EphemerisWatch(navigation)
-        self._stations = [Station(own.position_m, own.aiding, navigation, ephemerides) for own in antennas]
-        self._schedule, self._state = TestSchedule(), SiteState()
+        self._tracker = SiteTracker(len(antennas), navigation)
+        self._navigation, self._ephemerides = navigation, EphemerisWatch(navigation)
+        self._stations = [Station(own.position_m, own.aiding, self._ephemerides) for own in antennas]
+        self._schedule, self._state = TestSchedule(), SiteState(spoofed)
+
+    def navigate(self, navigation: Navigation) -> None:
+        """Use other ephemerides from the next block on."""
+        self._navigation = navigation
+        self._tracker.navigate(navigation)
+        self._ephemerides.navigate(navigation)
 
     def assess(self, block: SiteBlock) -> Assessment:
+        """The next block."""
         time_ns = block.time_ns
         tracks = self._tracker.follow(block)
         findings = {reason: np.zeros(len(time_ns), np.bool_) for reason in Reason}
@@ -194,7 +208,7 @@ class _Site:
         for number, bearing in enumerate(bearings):
             marked[number], separate[number] = marked[number] | bearing.false, separate[number] | bearing.true
         cases = [
-            station.open(time_ns, own, SourceFlags(*flags))
+            station.open(time_ns, own, SourceFlags(*flags), self._navigation)
             for own, station, *flags in zip(tracks, self._stations, marked, separate, echoes, strict=True)
         ]
         return cases, evidence

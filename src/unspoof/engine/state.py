@@ -53,8 +53,8 @@ STATE_OF_FINDING = {
 class SiteState:
     """Holds `spoofed` until there is positive evidence, and `suspect` after a jump that nothing explains."""
 
-    def __init__(self) -> None:
-        self._spoofed = self._shifted = False
+    def __init__(self, spoofed: bool = False) -> None:
+        self._spoofed, self._shifted = spoofed, False
         self._jump: Reason | None = None
         self._clear_since_ns: int | None = None
         self._tested = Reason.ONE_RECEIVER

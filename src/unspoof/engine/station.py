@@ -67,18 +67,17 @@ class Station:
         self,
         surveyed_m: tuple[float, float, float] | None,
         aiding: Aiding,
-        navigation: Navigation,
         ephemerides: EphemerisWatch,
     ) -> None:
-        self.history, self._navigation = TrackHistory(), navigation
+        self.history = TrackHistory()
         self._chooser, self._watch = Chooser(surveyed_m, aiding), Watch(ephemerides, surveyed_m)
         self._choice: Choice | None = None
         self._sign_ns = self._tainted_episode_ns = 0
         self._heard_ns = np.zeros(2, np.int64)
 
-    def open(self, time_ns: Ints, tracks: Tracks, flags: SourceFlags) -> ReceiverCase:
+    def open(self, time_ns: Ints, tracks: Tracks, flags: SourceFlags, navigation: Navigation) -> ReceiverCase:
         """With what the other antennas say."""
-        ranges = prepare_ranges(tracks.observations, tracks.epoch, len(time_ns), self._navigation)
+        ranges = prepare_ranges(tracks.observations, tracks.epoch, len(time_ns), navigation)
         self._choice = self._chooser.choose(time_ns, tracks, ranges, flags.marked & ~contested(tracks, flags))
         return ReceiverCase(tracks, time_ns, ranges, flags, self._choice)
 

@@ -1,13 +1,12 @@
 """Received power as evidence, where a receiver's samples tell it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from unspoof.arrays import Floats, Ints
 from unspoof.gnss.time import SECOND_NS
-from unspoof.verdicts import Assessment, Reason, State
+from unspoof.verdicts import Assessment, Reason
 
 SUSPECT_FROM_DB = 0.0
 """Of the jammer-to-noise ratio: the power has doubled, which neither the sky nor a gain's drift does."""
@@ -21,7 +20,4 @@ def with_total_power(block: Assessment, jamming: Sequence[tuple[Ints, Floats]]) 
         raised |= (
             (last >= 0) & (block.time_ns - end_ns[last] < SECOND_NS) & (ratio_db[last] >= SUSPECT_FROM_DB)
         )
-    raised &= block.state < State.SUSPECT
-    state, reason = block.state.copy(), block.reason.copy()
-    state[raised], reason[raised] = State.SUSPECT, Reason.TOTAL_POWER
-    return replace(block, state=state, reason=reason)
+    return block.at_least_suspect(raised, Reason.TOTAL_POWER)

@@ -16,6 +16,10 @@ class SiteTracker:
 
     def __init__(self, receivers: int, navigation: Navigation) -> None:
         self._trackers = [Tracker() for _ in range(receivers)]
+        self.navigate(navigation)
+
+    def navigate(self, navigation: Navigation) -> None:
+        """Take GLONASS channels from other ephemerides."""
         self._channels = navigation.glonass_channels()
 
     def follow(self, block: SiteBlock) -> list[Tracks]:

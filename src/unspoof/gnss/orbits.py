@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from unspoof.arrays import Floats, Ints
+from unspoof.arrays import Floats, Ints, Shorts
 from unspoof.gnss.ephemeris import (
     GLONASS_ACCELERATION,
     GLONASS_POSITION,
@@ -10,7 +10,7 @@ from unspoof.gnss.ephemeris import (
     KEPLER_ELEMENTS,
     Navigation,
 )
-from unspoof.gnss.frames import EARTH_ROTATION_RAD_S
+from unspoof.gnss.frames import EARTH_ROTATION_RAD_S, enu_axes, to_geodetic
 from unspoof.gnss.signals import (
     GLONASS,
     PER_SYSTEM,
@@ -53,6 +53,15 @@ def satellite_states(navigation: Navigation, record: Ints, time_ns: Ints) -> tup
     sound = (np.abs(clock_s) < MAX_CLOCK_S) & (radius_m > ORBIT_RADII_M[0]) & (radius_m < ORBIT_RADII_M[1])
     position_m[~sound], clock_s[~sound] = np.nan, np.nan
     return position_m, clock_s * SPEED_OF_LIGHT_M_S
+
+
+def look_angles_deg(navigation: Navigation, satellite: Shorts, time_ns: Ints, place_m: Floats) -> Floats:
+    """Azimuth and elevation from a place; shape (n, 2). NaN without a healthy ephemeris."""
+    sight_m = satellite_states(navigation, navigation.nearest(satellite, time_ns), time_ns)[0] - place_m
+    east, north, up = enu_axes(to_geodetic(place_m)) @ sight_m.T
+    return np.asarray(
+        np.degrees([np.arctan2(east, north) % (2 * np.pi), np.arctan2(up, np.hypot(east, north))]).T
+    )
 
 
 def _kepler(navigation: Navigation, record: Ints, time_ns: Ints) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """GPS time as integer nanoseconds since 1980-01-06, and the other time scales' offsets from it."""
 
+from bisect import bisect_right
 from datetime import datetime, timedelta
 
 SECOND_NS = 1_000_000_000
@@ -41,3 +42,9 @@ def nearest_in_week(week_ns: int, near_ns: int) -> int:
 
 LEAPS_UTC_NS = tuple(from_datetime(datetime(year, month, 1)) for year, month in _LEAP_MONTHS)
 """GPS time is ahead of UTC by one second for each of these that has passed."""
+LEAPS_GPS_NS = tuple(leap_ns + count * SECOND_NS for count, leap_ns in enumerate(LEAPS_UTC_NS, 1))
+
+
+def to_utc_ns(time_ns: int) -> int:
+    """The count that prints as the same instant in UTC."""
+    return time_ns - bisect_right(LEAPS_GPS_NS, time_ns) * SECOND_NS
