@@ -77,9 +77,7 @@ def delay(folder, stack, seconds=150, count=100):
         if common[WARM_S] <= second < common[-5]
     ]
     median, worst = np.quantile(delays_s, [0.5, 0.99], method="higher")
-    print(
-        f"{len(delays_s):,} verdicts: median {median:.2f} s, 99th percentile {worst:.2f} s, most {max(delays_s):.2f} s"
-    )
+    print(f"{len(delays_s):,} verdicts: median {median:.2f} s, 99 % {worst:.2f} s, all {max(delays_s):.2f} s")
     print(
         f"{memory_mib(monitor):.0f} MiB; states: {sorted({site['state'] for site in monitor.get('sites')})}"
     )

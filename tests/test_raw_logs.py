@@ -4,7 +4,9 @@ import datetime
 
 import polars as pl
 import pytest
+from live import as_ubx
 from recordings import recording
+from sites import load
 
 import unspoof
 from unspoof.formats.logs import joined, read_contents
@@ -62,7 +64,7 @@ def test_two_antennas_raise_no_alarm(check, name, clear):
 )
 def test_real_attacks(check, name, reason):
     epochs = check(recording(name))[1]
-    assert set(epochs.filter(state="suspect")["reason"]) == {reason}
+    assert set(epochs.filter(state="suspect")["reason"]) - {"clocks_apart"} == {reason}
 
 
 def test_clean_logs_alone(check):
@@ -121,3 +123,13 @@ def test_ephemerides_that_two_logs_disagree_on_are_left_out():
     navigation = ephemerides.read_broadcast(logs("pair-ublox-roof-ubx"), warnings.append).navigation
     assert (navigation.satellite % 2 == 0).sum() > 10 * (navigation.satellite % 2).sum()
     assert "contradict each other" in warnings[-1]
+
+
+@pytest.mark.parametrize(("shift_s", "state"), [(-618, "suspect"), (-20, "suspect"), (None, "clear")])
+def test_a_clock_that_goes_back_is_suspect_and_a_repeated_log_is_not(tmp_path, shift_s, state):
+    for name, table in zip("ab", load("pair-ublox-roof")[:2], strict=True):
+        rest = as_ubx(table)[:60] if shift_s is None else as_ubx(table, shift_s * 10**9)[60:70]
+        (tmp_path / f"{name}.ubx").write_bytes(b"".join(as_ubx(table)[:60] + rest))
+    result = unspoof.check(sorted(tmp_path.glob("*.ubx")), out=tmp_path / "out", report=False)
+    assert result.state == state
+    assert {event.reason for event in result.events} <= {"clocks_apart"}

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from unspoof.arrays import Floats, Ints, Shorts
 
 
@@ -19,6 +21,25 @@ class TwoWayRanges(Log):
     """In metres, up and down, without the ground leg and the delays."""
 
     satellite: Shorts
+
+
+@dataclass(frozen=True)
+class DirectionLog:
+    """One row per epoch and satellite, in that order. A direction is azimuth and elevation in degrees."""
+
+    time_ns: Ints
+    satellite: Shorts
+    measured_deg: Floats
+    """In the antenna's frame; shape (rows, 2). Elevations are NaN if the antenna gives none."""
+    sigma_deg: Floats
+    """Per axis."""
+    expected_deg: Floats
+    """In the local frame; shape (rows, 2). NaN where unknown."""
+
+    @property
+    def azimuth_only(self) -> bool:
+        """The antenna gives no elevations."""
+        return bool(np.isnan(self.measured_deg[:, 1]).all())
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Gives each receiver the position and the logs that the user named for it."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from unspoof.aiding import Aiding, Log, TwoWayRanges
+from unspoof.arrays import Ints
 from unspoof.errors import InputError, Warn
 from unspoof.formats.aiding_logs import read_clock, read_heading, read_ranges
 from unspoof.gnss.ephemeris import Navigation
@@ -14,7 +16,7 @@ from unspoof.gnss.signals import satellite_name
 from unspoof.gnss.time import to_iso
 from unspoof.inputs import Receiver
 from unspoof.method import FOR_ONE_RECEIVER, Method
-from unspoof.site import POSITION_RULE, is_position
+from unspoof.site import POSITION_RULE, Site, SiteDirections, is_position
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,23 @@ def resolve_aiding(arguments: Mapping[str, Sequence[str]], names: Sequence[str])
                 raise InputError(f"--{kind} is given twice for {name}. Join the files into one.")
             files[kind][name] = Path(path)
     return AidingFiles(files)
+
+
+def site_directions(
+    site: Site, site_file: Path | None, method: Method, warn: Warn
+) -> dict[str, tuple[Path, SiteDirections]]:
+    """By receiver, the direction files that a site file names and the method uses."""
+    folder = Path() if site_file is None else site_file.parent
+    named = {
+        own.name: (folder / os.path.expanduser(own.directions.file), own.directions)  # noqa: PTH111
+        for own in site.receiver
+        if own.directions
+    }
+    if method.name == "default":
+        return named
+    for path, _ in named.values():
+        warn(f"{path}: was not used, since only the default method takes directions")
+    return {}
 
 
 def refuse_unfit(method: Method, logs: AidingFiles, has_navigation: bool) -> None:
@@ -98,17 +117,23 @@ def warn_of_idle(
     for kind, log in logs.items():
         if log is None:
             continue
-        path, (first_ns, last_ns) = files.files[kind][name], log.time_ns[[0, -1]]
+        path = files.files[kind][name]
         if not navigation.span_ns:
             warn(f"{path}: was not used, since there are no positions without navigation data.")
-        elif first_ns > span_ns[1] or last_ns < span_ns[0]:
-            warn(
-                f"{path}: was not used. It runs from {to_iso(first_ns)} to {to_iso(last_ns)}, and {name} "
-                f"from {to_iso(span_ns[0])} to {to_iso(span_ns[1])}. Give its times in GPS time."
-            )
-        elif isinstance(log, TwoWayRanges):
+        elif not warn_of_other_time(path, log.time_ns, name, span_ns, warn) and isinstance(log, TwoWayRanges):
             satellite = log.satellite
             unknown = np.setdiff1d(satellite, satellite[navigation.nearest(satellite, log.time_ns) >= 0])
             if len(unknown):
                 names = ", ".join(map(satellite_name, unknown.tolist()))
                 warn(f"{path}: the ranges of {names} were not used, since no ephemeris covers them.")
+
+
+def warn_of_other_time(path: Path, time_ns: Ints, name: str, span_ns: Sequence[int], warn: Warn) -> bool:
+    """Whether a log lies wholly outside its receiver's span."""
+    outside = bool(time_ns[0] > span_ns[1] or time_ns[-1] < span_ns[0])
+    if outside:
+        warn(
+            f"{path}: was not used. It runs from {to_iso(time_ns[0])} to {to_iso(time_ns[-1])}, and {name} "
+            f"from {to_iso(span_ns[0])} to {to_iso(span_ns[1])}. Give its times in GPS time."
+        )
+    return outside

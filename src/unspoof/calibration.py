@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -20,10 +21,12 @@ MAX_STATISTICS = 50_000_000
 """400 MB: about a day of every signal at 1 Hz."""
 
 
-def calibrated(method: Method, inputs: Sequence[str], receivers: int, warn: Warn) -> Method:
-    """The completed method, with the threshold that any `inputs` give for a site of so many receivers."""
+def calibrated(
+    method: Method, inputs: Sequence[str], receivers: int, warn: Warn
+) -> tuple[Method, list[Path]]:
+    """The method, with the threshold that any `inputs` give for so many receivers, and their files."""
     if not inputs:
-        return method
+        return method, []
     if method.p_fa is None or method.threshold is not None:
         raise InputError("--calibration sets the threshold of a dd- method. Choose one, without --threshold.")
     found = resolve_inputs(inputs, Site(), None, warn)
@@ -44,4 +47,5 @@ def calibrated(method: Method, inputs: Sequence[str], receivers: int, warn: Warn
                     f"The calibration gives more than {MAX_STATISTICS:,} statistics. "
                     "Give a shorter recording, or fewer signals (--signals)."
                 )
-    return replace(method, threshold=empirical_threshold(np.concatenate(statistics), method.p_fa))
+    files = [path for receiver in found.receivers for path in receiver.files]
+    return replace(method, threshold=empirical_threshold(np.concatenate(statistics), method.p_fa)), files

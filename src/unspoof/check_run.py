@@ -1,16 +1,17 @@
-"""Carries out a check whose arguments have been resolved, and writes its files."""
+"""Carries out a check whose arguments have been resolved, and writes its files.
 
+What few runs need is imported late: loading is a third of a day's check.
+"""
+
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from unspoof.aiding_inputs import AidingFiles, warn_of_idle
+from unspoof.aiding_inputs import AidingFiles, warn_of_idle, warn_of_other_time
 from unspoof.arrays import Floats, Ints
-from unspoof.direction_inputs import read_evidence, warn_of_idle_directions
-from unspoof.engine.published import assess_published
-from unspoof.engine.published_single import assess_single
 from unspoof.engine.site import Antenna, alarm_evidence, assess, count_tests
 from unspoof.engine.total_power import with_total_power
 from unspoof.gnss.ephemeris import Navigation
@@ -22,8 +23,6 @@ from unspoof.outputs.geojson import write_events
 from unspoof.outputs.summary import summarise
 from unspoof.outputs.tally import Tally
 from unspoof.outputs.writer import write_tables
-from unspoof.report.page import write_report
-from unspoof.report.sketch import Sketch
 from unspoof.result import Event, Result, Settings
 from unspoof.screening.copies import refuse_copies
 from unspoof.screening.coverage import no_common_time, no_orbits, warn_of_missing_orbits, warn_of_unused
@@ -50,6 +49,8 @@ class Request:
     directions: Mapping[str, tuple[Path, SiteDirections]]
     date_ns: int | None
     out: Path
+    tables: bool = True
+    """Whether to write the files that grow with the input. A report needs them."""
 
 
 class CheckRun:
@@ -74,13 +75,18 @@ class CheckRun:
             replace(Antenna.at(own.antenna, own.position, own.moving), aiding=logs)
             for own, logs in zip(request.receivers, aiding, strict=True)
         ]
-        self._read_directions()
+        if request.directions:
+            self._read_directions()
         self._tally, self._tracker, self._events = (
             Tally(len(self._names)),
             EventTracker(self._names),
             list[Event](),
         )
-        self._sketch = Sketch(request.receivers, self._navigation) if request.settings.report else None
+        self._sketch = None
+        if request.settings.report:
+            from unspoof.report.sketch import Sketch
+
+            self._sketch = Sketch(request.receivers, self._navigation)
 
     def finish(self) -> Result:
         """Write every output but the summary."""
@@ -92,7 +98,10 @@ class CheckRun:
             warn,
             navigation.glonass_channels(),
         )
-        write_tables(self._blocks(streams), self._names, self._scratch, self._settings.clean)
+        if self._request.tables:
+            write_tables(self._blocks(streams), self._names, self._scratch, self._settings.clean)
+        else:
+            deque(self._blocks(streams), maxlen=0)
         if self._tally.orbits[:, 1].any():
             # Only now are the logs counted in, since nobody asked for their ephemerides to cover anything.
             self._add_navigation_files(*self._decoded_files)
@@ -103,12 +112,16 @@ class CheckRun:
         ):
             warn_of_idle(self._request.aiding, name, antenna.aiding, span_ns, navigation, warn)
             if antenna.directions:
-                warn_of_idle_directions(self._request.directions[name][0], antenna.directions, span_ns, warn)
+                warn_of_other_time(
+                    self._request.directions[name][0], antenna.directions.judged.time_ns, name, span_ns, warn
+                )
         events = [*self._events, *([self._tracker.ongoing] if self._tracker.ongoing else [])]
         receivers, out = self._request.receivers, self._request.out
         result = summarise(self._tally, events, receivers, self._settings, self._warnings, out)
         write_events(self._scratch / EVENTS, events)
         if self._sketch:
+            from unspoof.report.page import write_report
+
             write_report(self._scratch, result, self._sketch)
         return result
 
@@ -129,6 +142,8 @@ class CheckRun:
             self._add_navigation_files(self._request.out / DECODED)
 
     def _read_directions(self) -> None:
+        from unspoof.direction_inputs import read_evidence
+
         tests = count_tests(self._antennas) + len(self._request.directions)
         false_alert = float(np.exp(-alarm_evidence(self._settings.false_alarms_per_year, tests)))
         for number, own in enumerate(self._request.receivers):
@@ -167,6 +182,9 @@ class CheckRun:
         if method.name == "default":
             blocks = assess(streams, antennas, navigation, self._settings.false_alarms_per_year)
             return (with_total_power(block, self._jamming) for block in blocks)
+        from unspoof.engine.published import assess_published
+        from unspoof.engine.published_single import assess_single
+
         if method.name in FOR_ONE_RECEIVER:
             return assess_single(streams, [own.aiding for own in antennas], navigation, method)
         return assess_published(streams, antennas, navigation, method, self._warnings.add)

@@ -5,10 +5,9 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from unspoof.aiding_inputs import refuse_unfit, resolve_aiding, with_position
+from unspoof.aiding_inputs import refuse_unfit, resolve_aiding, site_directions, with_position
 from unspoof.calibration import calibrated
 from unspoof.check_run import CheckRun, Request
-from unspoof.direction_inputs import site_directions
 from unspoof.engine.site import budget_of
 from unspoof.errors import InputError
 from unspoof.formats.dates import noon_ns
@@ -82,6 +81,7 @@ def check(
     any_samples = any(receiver.sampling for receiver in receivers)
     refuse_unfit(chosen, logs, bool(preferred_files or found.navigation or found.logs or any_samples))
     directions = site_directions(described, site_file, chosen, warnings.add)
+    chosen, calibrating = calibrated(chosen, as_arguments(calibration), len(receivers), warnings.add)
     settings = Settings(
         site_name=described.site.name,
         site_file=site_file,
@@ -89,8 +89,8 @@ def check(
         false_alarms_per_year=budget,
         clean=clean,
         report=report,
-        method=calibrated(chosen, as_arguments(calibration), len(receivers), warnings.add),
-        evidence_files=(*logs.paths, *(path for path, _ in directions.values())),
+        method=chosen,
+        evidence_files=(*logs.paths, *(path for path, _ in directions.values()), *calibrating),
     )
     request = Request(
         receivers=receivers,

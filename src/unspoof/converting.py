@@ -17,11 +17,11 @@ from unspoof.formats.parquet_writer import ParquetWriter
 from unspoof.formats.receiver_files import read_receiver
 from unspoof.formats.rinex_navigation_writer import write_navigation
 from unspoof.formats.rinex_writer import RinexWriter
+from unspoof.formats.sources import find_source
 from unspoof.formats.table_columns import VERSION_KEY
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.observations import Observations
 from unspoof.screening.ephemerides import read_broadcast
-from unspoof.screening.sources import find_source
 
 _COMMENT = "Converted by unspoof."
 _MARKS = {".rnx": _COMMENT, ".nav": _COMMENT, ".parquet": VERSION_KEY, ".csv": HEADER}

@@ -1,45 +1,28 @@
 """Reads a direction file, and gives each of its rows the direction that the sky would give."""
 
-import os
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from unspoof.arrival.log import DirectionLog, JudgedLog, judge_log
+from unspoof.aiding import DirectionLog
+from unspoof.arrival.log import JudgedLog, judge_log
 from unspoof.arrival.rule import CHANCES, Rule
 from unspoof.engine.directions import MISSED_DETECTION, Directions
 from unspoof.errors import InputError, Warn
 from unspoof.formats.directions import read_directions
 from unspoof.gnss.ephemeris import Navigation
+from unspoof.gnss.frames import from_geodetic
+from unspoof.gnss.orbits import look_angles_deg
 from unspoof.gnss.signals import satellite_name
 from unspoof.gnss.time import to_iso
-from unspoof.method import Method
-from unspoof.site import Site, SiteDirections
+from unspoof.site import SiteDirections
 from unspoof.verdicts import State
 
 _MIRRORED_SHARE = 0.9
 """Of the epochs, that are clear when the azimuths run the other way."""
 _MIRRORED_EPOCHS = 200
 """Are tried."""
-
-
-def site_directions(
-    site: Site, site_file: Path | None, method: Method, warn: Warn
-) -> dict[str, tuple[Path, SiteDirections]]:
-    """By receiver, the direction files that a site file names and the method uses."""
-    folder = Path() if site_file is None else site_file.parent
-    named = {
-        own.name: (folder / os.path.expanduser(own.directions.file), own.directions)  # noqa: PTH111
-        for own in site.receiver
-        if own.directions
-    }
-    if method.name == "default":
-        return named
-    for path, _ in named.values():
-        warn(f"{path}: was not used, since only the default method takes directions")
-    return {}
 
 
 def read_evidence(
@@ -67,21 +50,12 @@ def read_evidence(
     return Directions(judged(path, log, rule, warn), tuple(described.signals))
 
 
-def warn_of_idle_directions(path: Path, directions: Directions, span_ns: Sequence[int], warn: Warn) -> None:
-    """A log of another time."""
-    first_ns, last_ns = directions.judged.time_ns[[0, -1]]
-    if first_ns > span_ns[1] or last_ns < span_ns[0]:
-        warn(
-            f"{path}: was not used. It runs from {to_iso(first_ns)} to {to_iso(last_ns)}, and its receiver "
-            f"from {to_iso(span_ns[0])} to {to_iso(span_ns[1])}. Give its times in GPS time."
-        )
-
-
 def with_orbits(
     path: Path, log: DirectionLog, navigation: Navigation, position: tuple[float, float, float], warn: Warn
 ) -> DirectionLog:
     """The log, expecting what the ephemerides give at the position."""
-    log = log.expecting(navigation, position)
+    place_m = from_geodetic(np.array(position))
+    log = replace(log, expected_deg=look_angles_deg(navigation, log.satellite, log.time_ns, place_m))
     unknown = np.isnan(log.expected_deg[:, 0])
     if unknown.all():
         raise InputError(

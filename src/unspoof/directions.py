@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from unspoof.aiding import DirectionLog
 from unspoof.aiding_inputs import checked_position
-from unspoof.arrival.log import DirectionLog, JudgedLog
+from unspoof.arrival.log import JudgedLog
 from unspoof.arrival.rule import FALSE_ALERT, GROUP_SIZE, MISSED_DETECTION, Rule
 from unspoof.direction_inputs import judged, with_orbits
 from unspoof.errors import InputError, Warn

@@ -9,8 +9,8 @@ from pathlib import Path
 from unspoof.errors import InputError, Warn
 from unspoof.formats.samples import Sampling
 from unspoof.formats.signatures import NO_RAW
+from unspoof.formats.sources import STREAM, Source, expand, find_source, matching
 from unspoof.names import NAME_RULE, default_names, is_name
-from unspoof.screening.sources import STREAM, Source, expand, find_source, matching
 from unspoof.site import MAX_RECEIVERS, Site
 
 _NAMED = re.compile(r"([^=/\\]*)=(.*)", re.DOTALL)
@@ -30,6 +30,8 @@ class Receiver:
     """Given if its one file is a recording of samples."""
     date_ns: int | None = None
     """Near its start, for RTCM, which does not tell its week."""
+    window_ns: tuple[int, int] | None = None
+    """If given, only epochs from the first time to before the second are used."""
 
 
 @dataclass(frozen=True)

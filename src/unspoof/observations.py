@@ -19,6 +19,8 @@ JAMMING = 1
 """Bit of `reported`: the receiver's own detector finds jamming."""
 SPOOFING = 2
 """Bit of `reported`: the receiver's own detector finds spoofing."""
+WENT_BACK = 4
+"""Bit of `reported`: after this epoch the receiver's clock went back, so the next ones could not be used."""
 
 MAX_TRACKS = 8
 """The most tracks of one satellite and signal in one epoch."""
@@ -53,7 +55,7 @@ class Observations:
     gain_db: Singles = field(default_factory=lambda: np.empty(0, np.float32))
     """Of the front end that the signal came through, from any zero. NaN if the column is left out."""
     reported: Bytes = field(default_factory=lambda: np.empty(0, np.uint8))
-    """`JAMMING` and `SPOOFING` bits. Zero if the column is left out."""
+    """`JAMMING`, `SPOOFING` and `WENT_BACK` bits. Zero if the column is left out."""
 
     def __post_init__(self) -> None:
         if not len(self.gain_db):

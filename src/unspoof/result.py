@@ -93,7 +93,7 @@ class Settings:
     method: Method = field(default_factory=Method)
     """With its defaults, and the threshold that a calibration gave."""
     evidence_files: tuple[Path, ...] = ()
-    """The logs of two-way ranges, clocks and headings."""
+    """The logs of two-way ranges, clocks, headings and directions, and the recordings of a calibration."""
     report: bool = False
     """Whether `report.html` was written."""
 

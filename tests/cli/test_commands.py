@@ -32,7 +32,8 @@ def run(tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(sys, "argv", ["unspoof", *map(str, arguments)])
         with pytest.raises(SystemExit) as caught:
             main()
-        return caught.value.code, *capsys.readouterr()
+        text, errors = capsys.readouterr()
+        return caught.value.code, text, re.sub("Compiling .*\n", "", errors)
 
     yield command
     signal.signal(signal.SIGTERM, handler)
@@ -135,7 +136,7 @@ def test_a_terminal_shows_progress_and_a_closed_pipe_keeps_the_status(run):
             while more := os.read(screen, 4096):
                 shown += more
     os.close(screen)
-    assert b"a first run compiles" in shown
+    assert b"Checking" in shown
     assert process.returncode == 5
 
 

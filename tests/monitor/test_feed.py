@@ -8,8 +8,9 @@ from pyrtcm import RTCMReader
 from recordings import recording
 from sites import load
 
+from unspoof.formats.binary.causes import REPEATED
 from unspoof.gnss.time import GPS_EPOCH_UNIX_NS, SECOND_NS, WEEK_NS, to_iso
-from unspoof.monitor.feed import BY_HOST_CLOCK, RESENT, UNDATED_PATIENCE_S, Feed
+from unspoof.monitor.feed import BY_HOST_CLOCK, UNDATED_PATIENCE_S, Feed
 
 
 def tags(feed, messages, now_s=1.0, site_ns=None):
@@ -27,7 +28,7 @@ def test_a_source_that_starts_again_is_not_heard_twice():
     heard = tags(feed, messages[:50] + messages[:80])
     assert np.diff(heard).min() > 0
     assert len(heard) == 80
-    assert feed.skipped[RESENT] > 40
+    assert feed.skipped[REPEATED] == 50
 
 
 def test_time_that_goes_back_is_followed():

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from unspoof.align.noise import erratic
-from unspoof.arrays import Bools, Floats, Ints, kernel
+from unspoof.arrays import Bools, Floats, Ints, Shorts, kernel
 from unspoof.gnss.signals import SATELLITE_IDS, SIGNAL_IDS, SPEED_OF_LIGHT_M_S
 from unspoof.memory import Memory, Records
 from unspoof.observations import MAX_TRACKS, SLIP, Observations
@@ -87,8 +87,10 @@ class Tracks:
 
     def satellites_per_epoch(self, chosen: Bools) -> Ints:
         """How many satellites have a chosen row in each epoch."""
-        seen = (self.epoch * SATELLITE_IDS + self.observations.satellite)[chosen]
-        return np.bincount(seen[run_starts(seen)[:-1]] // SATELLITE_IDS, minlength=len(self.starts) - 1)
+        epochs = len(self.starts) - 1
+        if not chosen.any():
+            return np.zeros(epochs, np.int64)
+        return _count_satellites(self.epoch, self.observations.satellite, chosen, np.zeros(epochs, np.int64))
 
     def recently_disturbed(self, time_ns: Ints, within_ns: int) -> Bools:
         """The epochs in which enough satellites for a source have lately jumped or doubled."""
@@ -101,8 +103,16 @@ class Tracks:
 
     def in_channel(self, chosen: Bools) -> Ints:
         """For each row, how many tracks of its satellite and signal are chosen."""
+        if not self.doubled.any():
+            return chosen.astype(np.int64)
         counts = np.diff(np.concatenate(([0], np.cumsum(chosen)))[self._channel_starts])
         return np.repeat(counts, np.diff(self._channel_starts))
+
+    @cached_property
+    def doubled(self) -> Bools:
+        """The rows of signals that have several tracks."""
+        sizes = np.diff(self._channel_starts)
+        return np.repeat(sizes > 1, sizes)
 
     @cached_property
     def _channel_starts(self) -> Ints:
@@ -141,6 +151,21 @@ class Tracker:
             rate_sigma_m_s=rows["rate_sigma_m_s"].copy(),
             clock_jumped=rows["clock_jumped"].copy(),
         )
+
+
+@kernel
+def _count_satellites(epoch: Ints, satellite: Shorts, chosen: Bools, counts: Ints) -> Ints:
+    last = -1
+    for row in range(len(chosen)):
+        if chosen[row]:
+            counts[epoch[row]] += epoch[row] * SATELLITE_IDS + satellite[row] != last
+            last = epoch[row] * SATELLITE_IDS + satellite[row]
+    return counts
+
+
+def within_a_millisecond(clock_m: Floats) -> Floats:
+    """What is left of a clock without the whole milliseconds by which receivers step it."""
+    return np.asarray(clock_m - np.round(clock_m / MILLISECOND_M) * MILLISECOND_M)
 
 
 @kernel
@@ -215,8 +240,8 @@ def _remove_steps(
         if seen == last - first:
             for row in range(first, last):
                 code, phase = code + samples[row]["code_m"], phase + samples[row]["phase_m"]
-            code_m[votes] = _whole_milliseconds_m(code / seen) if young else code / seen
-            phase_m[votes] = _whole_milliseconds_m(phase / seen) if young else phase / seen
+            code_m[votes] = whole_milliseconds_m(code / seen) if young else code / seen
+            phase_m[votes] = whole_milliseconds_m(phase / seen) if young else phase / seen
             rate_m_s[votes] = rate
             votes += 1
         elif seen and not young:
@@ -230,7 +255,7 @@ def _remove_steps(
     step_s = (now_ns - clock["time_ns"]) * 1e-9
     code_step, code_rest = _common_step(code_m[:votes], step_s)
     phase_step, phase_rest = _common_step(phase_m[:votes], step_s)
-    if code_step != 0 and code_step == _whole_milliseconds_m(code_step):
+    if code_step != 0 and code_step == whole_milliseconds_m(code_step):
         clock["paper_m"] += code_step * _is_on_paper(code_step, phase_m[:votes], rate_m_s[:votes])
     clock["code_m"] += code_step
     clock["phase_m"] += phase_step
@@ -238,7 +263,7 @@ def _remove_steps(
         sample["code_m"] -= clock["code_m"]
         sample["phase_m"] -= clock["phase_m"]
     # A clock that drifts too fast for sparse epochs seems to step in every one.
-    odd = code_step != _whole_milliseconds_m(code_step)
+    odd = code_step != whole_milliseconds_m(code_step)
     jumped, clock["calm"] = odd and votes >= 4 and clock["calm"] >= 3, 0 if odd else clock["calm"] + 1
     return code_rest, phase_rest, jumped
 
@@ -254,7 +279,7 @@ def _least_miss_m(samples: Records, now_ns: int, tracks: Records, clock: np.void
 
 
 @kernel
-def _whole_milliseconds_m(length_m: float) -> float:
+def whole_milliseconds_m(length_m: float) -> float:
     return float(np.rint(length_m / MILLISECOND_M) * MILLISECOND_M)
 
 
@@ -264,7 +289,7 @@ def _common_step(misses_m: Floats, step_s: float) -> tuple[float, float]:
     common_m = median(misses_m)
     if np.isnan(common_m) or step_s > MAX_GAP_S:
         return 0.0, 0.0
-    step_m = _whole_milliseconds_m(common_m)
+    step_m = whole_milliseconds_m(common_m)
     if abs(common_m - step_m) <= _gate_m(step_s):
         return step_m, common_m - step_m
     steady = 0

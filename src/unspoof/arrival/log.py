@@ -1,45 +1,18 @@
-"""A log of measured directions, and its judgement epoch by epoch."""
+"""Judges a log of measured directions, epoch by epoch."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
-from unspoof.arrays import Floats, Ints, Shorts
+from unspoof.aiding import DirectionLog
+from unspoof.arrays import Floats, Ints
 from unspoof.arrival.circle import Circle
 from unspoof.arrival.geometry import Geometry
 from unspoof.arrival.judge import Judgement, judge
 from unspoof.arrival.rule import Rule
 from unspoof.arrival.sphere import Sphere, unit_vectors
-from unspoof.gnss.ephemeris import Navigation
-from unspoof.gnss.frames import from_geodetic
-from unspoof.gnss.orbits import look_angles_deg
 from unspoof.gnss.signals import PER_SYSTEM
 from unspoof.verdicts import Reason
-
-
-@dataclass(frozen=True)
-class DirectionLog:
-    """One row per epoch and satellite, in that order. A direction is azimuth and elevation in degrees."""
-
-    time_ns: Ints
-    satellite: Shorts
-    measured_deg: Floats
-    """In the antenna's frame; shape (rows, 2). Elevations are NaN if the antenna gives none."""
-    sigma_deg: Floats
-    """Per axis."""
-    expected_deg: Floats
-    """In the local frame; shape (rows, 2). NaN where unknown."""
-
-    @property
-    def azimuth_only(self) -> bool:
-        """The antenna gives no elevations."""
-        return bool(np.isnan(self.measured_deg[:, 1]).all())
-
-    def expecting(self, navigation: Navigation, position: tuple[float, float, float]) -> Self:
-        """With the directions that the ephemerides give at a lat_deg, lon_deg and height_m."""
-        place_m = from_geodetic(np.array(position))
-        return replace(self, expected_deg=look_angles_deg(navigation, self.satellite, self.time_ns, place_m))
 
 
 @dataclass(frozen=True)

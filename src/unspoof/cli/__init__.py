@@ -7,7 +7,7 @@ import sys
 
 from unspoof.cli.commands import app
 from unspoof.cli.terminal import show_error
-from unspoof.errors import InputError
+from unspoof.errors import InputError, show_compiling
 
 EXIT_BAD_INPUT = 2
 OBJECTS_PER_COLLECTION = 100_000
@@ -20,6 +20,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)  # Spares a last walk through all of them.
+    show_compiling()
     try:
         app(prog_name="unspoof")
     except InputError as error:

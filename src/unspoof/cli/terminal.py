@@ -63,8 +63,8 @@ def progress_bar(work: str) -> Iterator[Callable[[float], None]]:
 
     columns = "{task.description}", BarColumn(20), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(f"{work} (a first run compiles, and is slower)", total=None)
-        yield lambda share: bar.update(task, description=work, completed=share, total=1)
+        task = bar.add_task(work, total=None)
+        yield lambda share: bar.update(task, completed=share, total=1)
 
 
 def _encodable(text: str, encoding: str) -> str:

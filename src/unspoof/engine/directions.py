@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from unspoof.align.epochs import TAG_WANDER_NS
 from unspoof.align.tracks import Tracks
 from unspoof.arrays import Bools, Bytes, Ints
-from unspoof.arrival.log import JudgedLog
 from unspoof.engine.history import MAX_CARRY_NS
 from unspoof.engine.published_tests import wanted_rows
 from unspoof.gnss.signals import SATELLITE_IDS
 from unspoof.gnss.time import SECOND_NS
 from unspoof.verdicts import State, Verdict
+
+if TYPE_CHECKING:
+    from unspoof.arrival.log import JudgedLog
 
 MISSED_DETECTION = 1e-5
 """For each signal and epoch. A site is watched for far longer than a direction file is."""
@@ -33,7 +36,7 @@ class Bearing:
 class Directions:
     """A judged log, and the signals on which its antenna measures."""
 
-    judged: JudgedLog
+    judged: "JudgedLog"
     signals: tuple[str, ...]
 
     @cached_property
@@ -54,7 +57,7 @@ class Directions:
         wanted = last[tracks.epoch] * SATELLITE_IDS + tracks.observations.satellite
         row = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         # Nothing tells which of a satellite's two tracks the antenna measured.
-        meant = (keys[row] == wanted) & current[tracks.epoch] & (tracks.in_channel(tracks.key >= 0) == 1)
+        meant = (keys[row] == wanted) & current[tracks.epoch] & ~tracks.doubled
         meant &= wanted_rows([tracks], self.signals)[0]
         meant &= tracks.born_ns <= made_ns[last][tracks.epoch] + TAG_WANDER_NS
         verdict = np.where(meant, judged.judgement.verdict[rows][row], Verdict.UNVERIFIED)

@@ -86,13 +86,12 @@ class DualAntenna:
         findings = outcome.findings
         findings |= {reason: np.zeros(len(time_ns), np.bool_) for reason in _FINDINGS}
         for a, b in self.teams:
-            sole = [tracks[end].in_channel(tracks[end].key >= 0) == 1 for end in (a, b)]
-            for end, own in zip((a, b), sole, strict=True):
+            for end in (a, b):
                 findings[Reason.DISTURBED_TRACKS] |= (
-                    tracks[end].satellites_per_epoch(~own) >= self._rule.group_size
+                    tracks[end].satellites_per_epoch(tracks[end].doubled) >= self._rule.group_size
                 )
             geometry, rows, frame, epoch = self._single_differences(
-                tracks, a, b, (wanted[a] & sole[0], sole[1])
+                tracks, a, b, (wanted[a] & ~tracks[a].doubled, ~tracks[b].doubled)
             )
             shares = 1 / (len(self.teams) * np.bincount(epoch)[epoch])
             found = judge(geometry, self._rule, frame, np.zeros_like(frame), shares)

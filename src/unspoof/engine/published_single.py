@@ -67,9 +67,7 @@ def assess_single(
             receiver.assess(block.time_ns, own, navigation)
             for receiver, own in zip(receivers, tracks, strict=True)
         )
-        attacked = np.any(
-            [own.satellites_per_epoch(own.in_channel(own.key >= 0) > 1) > 0 for own in tracks], axis=0
-        )
+        attacked = np.any([own.satellites_per_epoch(own.doubled) > 0 for own in tracks], axis=0)
         state = np.where(attacked, State.SPOOFED, State.UNVERIFIED).astype(np.uint8)
         reason = np.where(attacked, Reason.SEVERAL_TRACKS, Reason.ONE_RECEIVER).astype(np.uint8)
         yield Assessment(block.time_ns, state, reason, parts)
@@ -100,11 +98,11 @@ class _Receiver:
         fixes = solve(ranges, authentic)
         chosen = ~np.isnan(fixes.clock_m)
         fixes = replace(fixes, position_m=np.where(np.isnan(track_m), fixes.position_m, track_m))
-        several, every = tracks.in_channel(tracks.key >= 0) > 1, np.ones(len(time_ns), np.int64)
+        every = np.ones(len(time_ns), np.int64)
         reasons = {
             Reason.PASSED_PUBLISHED_TEST: authentic,
             Reason.OTHER_SOLUTION: spoofed,
-            Reason.SEVERAL_TRACKS: several,
+            Reason.SEVERAL_TRACKS: tracks.doubled,
         }
         basis = np.where(chosen, Reason.PASSED_PUBLISHED_TEST, Reason.UNVERIFIED_SIGNALS)
         return ReceiverAssessment(

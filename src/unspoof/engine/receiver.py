@@ -42,6 +42,8 @@ def contested(tracks: Tracks, flags: SourceFlags) -> Bools:
     A spoofer that moves only the time sends its target's own geometry, so both of the target's tracks match
     the false ones elsewhere. The other antennas cannot tell which is which.
     """
+    if not flags.echoes.any():
+        return flags.echoes
     rows = tracks.in_channel(flags.echoes & (tracks.in_channel(flags.marked) > flags.marked)) > 0
     return np.asarray(rows & (tracks.satellites_per_epoch(rows) >= MIN_SOURCE_SATELLITES - 1)[tracks.epoch])
 

@@ -37,6 +37,7 @@ STATE_OF_FINDING = {
     Reason.EPHEMERIS_DIFFERS: State.SUSPECT,
     Reason.RESIDUALS: State.SUSPECT,
     Reason.ALL_ALIKE: State.SUSPECT,
+    Reason.CLOCKS_APART: State.SUSPECT,
     Reason.DIRECTIONS_DISAGREE: State.SUSPECT,
     **dict.fromkeys(SIGNS, State.SUSPECT),
     Reason.DIRECTIONS_FIT_SKY: State.CLEAR,

@@ -107,7 +107,7 @@ class Station:
         survived = standing.own.consistent & (
             tracks.satellites_per_epoch(vouched & standing.own.used) > MIN_SOURCE_SATELLITES
         )
-        survived &= tracks.satellites_per_epoch(tracks.in_channel(tracks.key >= 0) > 1) == 0
+        survived &= tracks.satellites_per_epoch(tracks.doubled) == 0
         return Closed(result, findings, case.outliers(standing), standing.own.consistent, survived)
 
     def _outages(self, time_ns: Ints, tracks: Tracks) -> Bools:

@@ -8,9 +8,8 @@ from unspoof.formats import android_signals
 from unspoof.formats.notes import Notes
 from unspoof.formats.ordering import NO_TIME, OUT_OF_ORDER, TimeOrder
 from unspoof.formats.repeats import sift
-from unspoof.formats.rinex_navigation_writer import LEAPS_GPS_NS
 from unspoof.gnss.signals import BEIDOU, GLONASS, PER_BAND, SPEED_OF_LIGHT_M_S
-from unspoof.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, SECOND_NS
+from unspoof.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, LEAPS_GPS_NS, SECOND_NS
 from unspoof.gnss.time_scales import MOSCOW_AHEAD_NS
 from unspoof.observations import HALF_CYCLE, PHONE, SLIP, Observations
 from unspoof.robust import run_starts

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from unspoof.aiding import DirectionLog
 from unspoof.arrays import Floats
-from unspoof.arrival.log import DirectionLog
 from unspoof.errors import InputError, Warn
 from unspoof.formats.csv_tables import Table, read_table
 from unspoof.gnss.signals import satellite_name

@@ -68,6 +68,12 @@ def format_of(path: Path) -> Format:
     raise InputError(f"{path}: {why_foreign(head)}.")
 
 
+def read_head(path: Path, size: int) -> bytes:
+    """The first bytes, unpacked short of Hatanaka, which leaves a header as it is."""
+    with _opened(path) as (_, pieces):
+        return _head(pieces, size)[0][:size]
+
+
 def read_chunks(path: Path, warn: Warn, progress: Callable[[int], None] | None = None) -> Pieces:
     """The content, unpacked and without a byte-order mark, in pieces of a few megabytes.
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from unspoof.arrays import Floats
 from unspoof.errors import InputError, Warn
-from unspoof.formats.binary.causes import NO_CHANNEL, OUT_OF_ORDER
+from unspoof.formats.binary.causes import NO_CHANNEL
 from unspoof.formats.binary.stream import Decoded, Decoder
 from unspoof.formats.dates import day_in_name, noon_ns
 from unspoof.formats.files import read_chunks
@@ -17,7 +17,7 @@ from unspoof.formats.indicator_rows import IndicatorJoiner
 from unspoof.formats.signatures import NO_RAW
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.time import DAY_NS, to_iso
-from unspoof.observations import Observations
+from unspoof.observations import WENT_BACK, Observations
 
 _FEED_BYTES = 1 << 18
 """So that a look at a log's beginning is quick."""
@@ -49,14 +49,17 @@ def read_log(
 ) -> Iterator[Observations]:
     """One log, as non-empty blocks of whole epochs in order of time. The warnings come at its end."""
     decoder, joiner = Decoder(_date_ns(path, hints.date_ns, warn), hints.glonass_channels), IndicatorJoiner()
-    unchecked = hints.date_ns is not None
+    held = Observations.empty()
     for part in _decoded(path, decoder, warn, progress):
         block = joiner.join(part.observations, part.indicators)
         if len(block):
-            if unchecked:
+            if len(held):
+                yield _flagged(held, decoder)
+            elif hints.date_ns is not None:
                 _warn_of_other_days(path, int(block.time_ns[0]), hints.date_ns, warn)
-            unchecked = False
-            yield block
+            held = block
+    if len(held):
+        yield _flagged(held, decoder)
     if unknown := decoder.skipped[NO_CHANNEL]:
         warn(f"{path}: {NO_CHANNEL} were left out ({unknown:,}). Give GLONASS's navigation data")
 
@@ -90,6 +93,12 @@ def joined(parts: Sequence[Navigation]) -> Navigation:
     whole = {name: np.concatenate([getattr(part, name) for part in parts]) for name in columns}
     with_ionosphere = next((part for part in parts if part.ionosphere.any()), parts[0])
     return replace(with_ionosphere, rank=np.zeros_like(whole["orbit_time_ns"]), **whole)
+
+
+def _flagged(block: Observations, decoder: Decoder) -> Observations:
+    """Only the next block shows whether the clock went back after this one."""
+    went_back = np.isin(block.time_ns, decoder.went_back_ns) * np.uint8(WENT_BACK)
+    return replace(block, reported=block.reported | went_back)
 
 
 def _date_ns(path: Path, given_ns: int | None, warn: Warn) -> int | None:
@@ -133,7 +142,7 @@ def _decoded(
     yield part
     if counted := _counted(decoder):
         warn(f"{path}: these were left out: {counted}")
-    if decoder.skipped[OUT_OF_ORDER] > 1:
+    if decoder.went_back_ns:
         warn(f"{path}: its time went back, which a spoofer can cause. What was left out was not checked")
 
 

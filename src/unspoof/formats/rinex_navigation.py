@@ -25,6 +25,7 @@ from unspoof.gnss.ephemeris import (
     Navigation,
 )
 from unspoof.gnss.orbits import MAX_CLOCK_S, ORBIT_RADII_M
+from unspoof.gnss.records import SISA_INDEX, SISA_M
 from unspoof.gnss.signals import BEIDOU, GALILEO, GLONASS, PER_SYSTEM
 from unspoof.gnss.time import BEIDOU_BEHIND_GPS_NS, GPS_EPOCH_UNIX_NS, LEAPS_UTC_NS, SECOND_NS, WEEK_NS
 
@@ -40,8 +41,6 @@ _MAX_ECCENTRICITY = 0.5
 """The most that a message can hold."""
 _CHANNELS = np.arange(-7, 25)
 """Until 2005 they went above 6."""
-_SISA_INDEX, _SISA_M = (0, 50, 75, 100, 125), (0, 0.5, 1, 2, 6)
-"""Galileo's accuracy is sent as an index, linear between these. Higher ones predict none."""
 
 
 def read_navigation(paths: Sequence[Path], warn: Warn) -> Navigation:
@@ -105,8 +104,8 @@ def _mended(system: Ints, given: Floats) -> Floats:
     channel = given[system == GLONASS, GLONASS_CHANNEL]
     channel = np.where(channel > 127, channel - 256, channel)
     values[system == GLONASS, GLONASS_CHANNEL] = np.where(np.isin(channel, _CHANNELS), channel, np.nan)
-    indexed = (system == GALILEO) & (values[:, ACCURACY] > _SISA_M[-1])
-    values[indexed, ACCURACY] = np.interp(values[indexed, ACCURACY], _SISA_INDEX, _SISA_M, right=-1)
+    indexed = (system == GALILEO) & (values[:, ACCURACY] > SISA_M[-1])
+    values[indexed, ACCURACY] = np.interp(values[indexed, ACCURACY], SISA_INDEX, SISA_M, right=-1)
     return values
 
 

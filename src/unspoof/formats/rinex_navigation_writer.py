@@ -8,9 +8,8 @@ from unspoof.arrays import Floats
 from unspoof.formats.atomic import atomic_path
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.signals import BEIDOU, GLONASS, PER_SYSTEM, satellite_name
-from unspoof.gnss.time import BEIDOU_BEHIND_GPS_NS, LEAPS_UTC_NS, SECOND_NS, to_datetime
+from unspoof.gnss.time import BEIDOU_BEHIND_GPS_NS, to_datetime, to_utc_ns
 
-LEAPS_GPS_NS = np.array(LEAPS_UTC_NS) + np.arange(1, len(LEAPS_UTC_NS) + 1) * SECOND_NS
 _GLONASS_VALUES = 15
 _SMALLEST = 1e-99
 """Anything smaller would need a third digit in its exponent, and is written as zero."""
@@ -37,7 +36,7 @@ def write_navigation(path: Path, navigation: Navigation, comment: str = "") -> N
 def _record(satellite: int, time_ns: int, values: Floats) -> list[str]:
     """Its date is in the system's own time scale."""
     if satellite // PER_SYSTEM == GLONASS:
-        time_ns -= int(np.searchsorted(LEAPS_GPS_NS, time_ns, side="right")) * SECOND_NS
+        time_ns = to_utc_ns(time_ns)
         values = values[:_GLONASS_VALUES]
     elif satellite // PER_SYSTEM == BEIDOU:
         time_ns -= BEIDOU_BEHIND_GPS_NS

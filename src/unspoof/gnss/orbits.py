@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from unspoof.arrays import Floats, Ints, Shorts
+from unspoof.arrays import Floats, Ints, Shorts, kernel
 from unspoof.gnss.ephemeris import (
     GLONASS_ACCELERATION,
     GLONASS_POSITION,
@@ -104,30 +104,41 @@ def turned(x: Floats, y: Floats, angle: Floats) -> tuple[Floats, Floats]:
 
 def _glonass(navigation: Navigation, record: Ints, time_ns: Ints) -> tuple[Floats, Floats]:
     """Fourth-order Runge-Kutta from the broadcast state. The clock, -tau + gamma t, includes relativity."""
-    values = navigation.values[record].T
+    values = navigation.values[record]
     since_s = (time_ns - navigation.orbit_time_ns[record]) * 1e-9
-    clock_s = values[0] + values[1] * since_s
-    state, sun_and_moon = (
-        values[GLONASS_POSITION + GLONASS_VELOCITY] * 1e3,
-        values[GLONASS_ACCELERATION] * 1e3,
-    )
-    step_s = (since_s - clock_s) / _GLONASS_STEPS
-    for _ in range(_GLONASS_STEPS):
-        k1 = _glonass_rate(state, sun_and_moon)
-        k2 = _glonass_rate(state + k1 * (step_s / 2), sun_and_moon)
-        k3 = _glonass_rate(state + k2 * (step_s / 2), sun_and_moon)
-        k4 = _glonass_rate(state + k3 * step_s, sun_and_moon)
-        state = state + (k1 + 2 * (k2 + k3) + k4) * (step_s / 6)
-    return state[:3].T, clock_s
+    clock_s = values[:, 0] + values[:, 1] * since_s
+    state = values.take(GLONASS_POSITION + GLONASS_VELOCITY + GLONASS_ACCELERATION, 1) * 1e3
+    _integrate(state, (since_s - clock_s) / _GLONASS_STEPS, np.empty((3, 9)))
+    return state[:, :3], clock_s
 
 
-def _glonass_rate(state: Floats, sun_and_moon: Floats) -> Floats:
+@kernel
+def _integrate(states: Floats, steps_s: Floats, work: Floats) -> None:
+    """Each state is a position, a velocity, and the pull of the Sun and the Moon."""
+    trial, rate, total = work[0], work[1], work[2]
+    for row in range(len(states)):
+        state, step_s = states[row], steps_s[row]
+        for _ in range(_GLONASS_STEPS):
+            for axis in range(9):
+                trial[axis], total[axis] = state[axis], 0
+            for weight, reach in ((1, 0.5), (2, 0.5), (2, 1.0), (1, 0.0)):
+                _glonass_rate(trial, rate)
+                for axis in range(6):
+                    total[axis] += weight * rate[axis]
+                    trial[axis] = state[axis] + rate[axis] * step_s * reach
+            for axis in range(6):
+                state[axis] += total[axis] * step_s / 6
+
+
+@kernel
+def _glonass_rate(state: Floats, rate: Floats) -> None:
     """Central gravity, J2, and the centrifugal and Coriolis terms (GLONASS ICD 5.1, A.3.1.2)."""
-    x, y, z, vx, vy, vz = state
+    x, y, z = state[0], state[1], state[2]
     rotation, radius2 = ROTATION_RAD_S[GLONASS], x * x + y * y + z * z
     central = -GM[GLONASS] / (radius2 * np.sqrt(radius2))
     oblate = 1.5 * _GLONASS_J2_RADIUS2 * central / radius2
     pull = central + oblate * (1 - 5 * z * z / radius2)
-    ax = (pull + rotation**2) * x + 2 * rotation * vy + sun_and_moon[0]
-    ay = (pull + rotation**2) * y - 2 * rotation * vx + sun_and_moon[1]
-    return np.array([vx, vy, vz, ax, ay, (pull + 2 * oblate) * z + sun_and_moon[2]])
+    rate[0], rate[1], rate[2] = state[3], state[4], state[5]
+    rate[3] = (pull + rotation * rotation) * x + 2 * rotation * state[4] + state[6]
+    rate[4] = (pull + rotation * rotation) * y - 2 * rotation * state[3] + state[7]
+    rate[5] = (pull + 2 * oblate) * z + state[8]

@@ -86,7 +86,7 @@ async def _response(reader: asyncio.StreamReader) -> bool:
     if code != 200:
         kind = _VersionError if code in (400, 501, 505) else SourceError
         raise kind(_REFUSALS.get(code, f"the caster answered with status {code}"))
-    headers = dict[bytes, bytes]() if status[1] == b"ICY" else await _headers(reader)
+    headers: dict[bytes, bytes] = {} if status[1] == b"ICY" else await _headers(reader)
     if headers.get(b"content-type", b"").startswith((b"gnss/sourcetable", b"text/html")):
         raise SourceError(_NO_MOUNT)
     return b"chunked" in headers.get(b"transfer-encoding", b"")

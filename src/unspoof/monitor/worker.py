@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from threading import Thread
 
-from unspoof.errors import InputError
+from unspoof.errors import InputError, show_compiling
 from unspoof.monitor.messages import HEADER, Data, Intake, Job, Problem, Refusal, Report, packed
 from unspoof.monitor.watcher import Watcher
 
@@ -105,6 +105,7 @@ def main() -> None:
     pipe, inbox = os.fdopen(os.dup(1), "wb"), SimpleQueue[_Message]()
     os.dup2(sys.stderr.fileno(), 1)
     Thread(target=_listen, args=(inbox,), daemon=True).start()
+    show_compiling()
     gc.freeze()
 
     def send(report: Report) -> None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from unspoof.align.tracks import MILLISECOND_M
+from unspoof.align.tracks import within_a_millisecond
 from unspoof.arrays import Floats
 from unspoof.gnss.time import SECOND_NS, to_datetime
 from unspoof.outputs.fixes import METRE_DECIMALS, TimedFixes
@@ -57,11 +57,6 @@ def _onset_step_m(false: TimedFixes, before: TimedFixes) -> float:
         return np.nan
     rate_m_ns = np.median((within_a_millisecond(np.diff(before.clock_m)) / steps_ns)[close])
     return float(within_a_millisecond(false.clock_m - before.clock_m[-1] - rate_m_ns * coast_ns)[0])
-
-
-def within_a_millisecond(clock_m: Floats) -> Floats:
-    """What is left of a clock without the whole milliseconds by which receivers step it."""
-    return np.asarray(clock_m - np.round(clock_m / MILLISECOND_M) * MILLISECOND_M)
 
 
 def _largest(values_m: Floats, earlier_m: float | None) -> float:

@@ -40,6 +40,8 @@ So may one that differs only in its clock: nothing would show that the old one h
 OLD_SHARE = 0.75
 DROWNED_DB = 2.0
 """A newcomer that is so much weaker may be the true signal, coming up from under a spoofer."""
+_FIRST_EPOCHS = 8
+"""One of them usually has a fix, which spares solving the whole block."""
 
 
 @dataclass(frozen=True)
@@ -106,10 +108,13 @@ class Chooser:
     def _find_home(self, time_ns: Ints, tracks: Tracks, ranges: Ranges) -> None:
         """The first consistent fix of the run."""
         if np.isnan(self._home_m[0]) and ranges.has_orbit.any():
-            fixes = solve(ranges, tracks.disturbed_ns == 0)
-            if fixes.consistent.any():
-                first = fixes.consistent.argmax()
-                self._home_ns, self._home_m = int(time_ns[first]), fixes.position_m[first]
+            for epochs in (_FIRST_EPOCHS, len(time_ns)):
+                fixes = solve(ranges, (tracks.disturbed_ns == 0) & (tracks.epoch < epochs))
+                if fixes.consistent.any():
+                    first = fixes.consistent.argmax()
+                    self._home_ns, self._home_m = int(time_ns[first]), fixes.position_m[first]
+                if fixes.consistent.any() or epochs >= len(time_ns):
+                    return
 
     def _continues(self, now_ns: int, epoch: int, tracks: Tracks, two: TwoSolutions) -> list[bool]:
         """For each solution: did it run alone until the other leapt in, far away?"""

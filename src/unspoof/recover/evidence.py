@@ -4,7 +4,7 @@ import numpy as np
 
 from unspoof.aiding import Log, TwoWayRanges
 from unspoof.align.epochs import TAG_WANDER_NS
-from unspoof.align.tracks import MILLISECOND_M
+from unspoof.align.tracks import within_a_millisecond
 from unspoof.arrays import Bools, Floats, Ints, kernel
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.frames import enu_axes, to_geodetic
@@ -73,7 +73,7 @@ def clock_misses(log: Log, time_ns: Ints, two: TwoSolutions) -> tuple[Floats, Fl
     """By epoch, but for the whole milliseconds by which receivers step their clocks."""
     clock_m, sigma_m = latest(log, time_ns)
     miss_m = np.array([fixes.clock_m for fixes in two.fixes]) - clock_m
-    miss_m -= np.rint(miss_m / MILLISECOND_M) * MILLISECOND_M
+    miss_m = within_a_millisecond(miss_m)
     return miss_m, np.hypot([fixes.sigma_m for fixes in two.fixes], sigma_m)
 
 

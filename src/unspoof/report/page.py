@@ -11,7 +11,7 @@ from pathlib import Path
 
 from markupsafe import Markup
 
-from unspoof.gnss.time import LEAPS_UTC_NS, SECOND_NS, from_datetime
+from unspoof.gnss.time import LEAPS_GPS_NS, from_datetime
 from unspoof.outputs.folder import POWER, REPORT
 from unspoof.report.looks import LOOKS, look_rules
 from unspoof.report.provenance import settings_rows, sources
@@ -72,5 +72,4 @@ def _permit(script: str) -> str:
 
 
 def _ahead_of_utc_s(time_gps: datetime) -> int:
-    leaps_ns = [leap_ns + count * SECOND_NS for count, leap_ns in enumerate(LEAPS_UTC_NS, 1)]
-    return bisect_right(leaps_ns, from_datetime(time_gps))
+    return bisect_right(LEAPS_GPS_NS, from_datetime(time_gps))

@@ -23,15 +23,16 @@ def render(template: str, result: Result, **values: object) -> str:
     """A template may use the result, its account, and the modules `sentences` and `wording`."""
     look, state = badge(result)
     return (
-        _environment()
+        environment()
         .get_template(template)
         .render(result=result, points=account(result), look=look, state=state, **values)
     )
 
 
 @cache
-def _environment() -> Environment:
-    environment = Environment(
+def environment() -> Environment:
+    """For any page."""
+    made = Environment(
         loader=FunctionLoader(asset),
         autoescape=True,
         finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
@@ -39,11 +40,11 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {
+    made.globals |= {
         "sentences": sentences,
         "wording": wording,
         "looks": LOOKS,
         "version": version("unspoof"),
     }
-    environment.filters["sentence"] = lambda text: text[:1].upper() + text[1:]
-    return environment
+    made.filters["sentence"] = lambda text: text[:1].upper() + text[1:]
+    return made

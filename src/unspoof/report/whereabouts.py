@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from unspoof.align.tracks import MILLISECOND_M
+from unspoof.align.tracks import MILLISECOND_M, within_a_millisecond
 from unspoof.arrays import Bools, Floats, Ints
 from unspoof.gnss.frames import enu_axes, from_geodetic, to_geodetic
 from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S
 from unspoof.gnss.time import SECOND_NS
-from unspoof.outputs.displacement import within_a_millisecond
 from unspoof.report.rows import Held, Rows, join, milliseconds, numbers, take
 from unspoof.report.thinning import Thinning
 from unspoof.robust import run_starts

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unspoof.arrays import Ints
-from unspoof.errors import InputError
+from unspoof.errors import CopyError
 from unspoof.gnss.time import to_iso
 from unspoof.observations import Observations
 
@@ -32,10 +32,11 @@ def refuse_copies(names: Sequence[str], blocks: Sequence[Observations]) -> None:
         fewer = np.minimum(_rows_at(blocks[one], time_ns), _rows_at(blocks[other], time_ns))
         copied = time_ns[(values >= MIN_EQUAL_VALUES) & (2 * count > fewer)]
         if len(copied):
-            raise InputError(
+            raise CopyError(
                 f"{names[one]} and {names[other]} hold identical measurements at {to_iso(copied[0])}: "
                 "the same recording was given twice, which would look like spoofing. Give it once, "
-                "and another receiver's recording as the other input."
+                "and another receiver's recording as the other input.",
+                (names[one], names[other]),
             )
 
 

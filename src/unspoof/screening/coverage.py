@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from unspoof.arrays import Ints
-from unspoof.errors import InputError, Warn
+from unspoof.errors import InputError, MisfitError, NoOrbitsError, Warn
 from unspoof.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS
 from unspoof.gnss.time import SECOND_NS, to_iso
 
@@ -31,15 +31,16 @@ def no_common_time(names: Sequence[str], spans: Sequence[Span], alone: Sequence[
         else f"{', '.join(alone)}: no common time with any other input"
     )
     covered = "; ".join(f"{name} covers {_text(span)}" for name, span in zip(names, spans, strict=True))
-    return InputError(
+    return MisfitError(
         f"{who}: {covered} (GPS time). Receivers are compared epoch by epoch, so give recordings that were "
-        "logged at the same instants. Give several files of one receiver as a folder or a quoted pattern."
+        "logged at the same instants. Give several files of one receiver as a folder or a quoted pattern.",
+        alone,
     )
 
 
 def no_orbits(files: Sequence[Path], navigation: Span | None, observed: Span) -> InputError:
     """The message for navigation data that covers no measurement."""
-    return InputError(
+    return NoOrbitsError(
         f"{_uncovered(files, navigation, observed)}. "
         "Give a navigation file of the observations' day and constellations with --nav."
     )

@@ -18,7 +18,7 @@ class Stream:
     """One receiver's blocks, to be iterated once."""
 
     def __init__(self, receiver: Receiver, warn: Warn, glonass_channels: Floats | None = None) -> None:
-        self._files, self._warn = receiver.files, warn
+        self._files, self._window_ns, self._warn = receiver.files, receiver.window_ns, warn
         self._hints = Hints(receiver.date_ns, glonass_channels)
         self._blocks = self._open()
         first = next(self._blocks, None)
@@ -46,7 +46,8 @@ class Stream:
 
     def _open(self) -> Iterator[Observations]:
         self.bytes_read = 0
-        return read_receiver(self._files, self._warn, self._count, self._hints)
+        blocks = read_receiver(self._files, self._warn, self._count, self._hints)
+        return blocks if self._window_ns is None else _within(blocks, self._window_ns)
 
     def _count(self, more_bytes: int) -> None:
         self.bytes_read += more_bytes
@@ -81,6 +82,15 @@ def open_streams(
         starts_ns, ends_ns = zip(*_whole_spans(streams), strict=True)
         raise no_orbits(navigation_files, navigation, (min(starts_ns), max(ends_ns)))
     return streams
+
+
+def _within(blocks: Iterator[Observations], window_ns: Span) -> Iterator[Observations]:
+    for block in blocks:
+        first, end = block.time_ns.searchsorted(window_ns).tolist()
+        if first < end:
+            yield block[first:end]
+        if end < len(block):
+            return
 
 
 def _whole_spans(streams: Sequence[Stream]) -> list[Span]:

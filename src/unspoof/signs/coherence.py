@@ -3,7 +3,7 @@
 import numpy as np
 
 from unspoof.align.noise import erratic
-from unspoof.align.tracks import MILLISECOND_M, Tracks
+from unspoof.align.tracks import Tracks, whole_milliseconds_m
 from unspoof.arrays import Bools, Floats, Ints, kernel
 from unspoof.detect.clusters import MIN_SOURCE_SATELLITES
 from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S
@@ -108,4 +108,4 @@ def _bounded(miss_m: float, known: bool) -> float:
     """Without the clock's whole milliseconds."""
     if not known or np.isnan(miss_m):
         return 0.0
-    return float(min(max(miss_m - np.rint(miss_m / MILLISECOND_M) * MILLISECOND_M, -MAX_STEP_M), MAX_STEP_M))
+    return float(min(max(miss_m - whole_milliseconds_m(miss_m), -MAX_STEP_M), MAX_STEP_M))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from unspoof.align.tracks import MILLISECOND_M
+from unspoof.align.tracks import whole_milliseconds_m
 from unspoof.arrays import Bools, Floats, Ints, kernel
 from unspoof.memory import Records
 from unspoof.recover.position import Fixes
@@ -154,7 +154,7 @@ def _pulls(time_ns: Ints, clock_m: Floats, system: Ints, states: Records) -> Boo
             else:
                 rate_m_s = 0.0 if np.isnan(state["rate_m_s"]) else state["rate_m_s"]
                 miss_m = clock_m[epoch] - state["clock_m"] - rate_m_s * span_s
-                change_m_s = (miss_m - np.rint(miss_m / MILLISECOND_M) * MILLISECOND_M) / span_s
+                change_m_s = (miss_m - whole_milliseconds_m(miss_m)) / span_s
                 if not np.isnan(state["rate_m_s"]):
                     limit_m_s = max(MIN_RATE_CHANGE_M_S, WANDER_SIGMA * np.sqrt(state["wander_m2_s2"]))
                     size_m_s = abs(change_m_s)

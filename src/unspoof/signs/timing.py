@@ -5,6 +5,7 @@ import numpy as np
 from unspoof.align.tracks import Tracks
 from unspoof.arrays import Bools, Floats, Ints, Shorts
 from unspoof.gnss.signals import PER_SYSTEM, SATELLITE_IDS, SPEED_OF_LIGHT_M_S, SYSTEM_LETTERS
+from unspoof.robust import run_starts
 
 WITHIN_SYSTEM_M = 0.1 * SPEED_OF_LIGHT_M_S
 """True ranges lie between 19,000 and 42,000 km, so no two are this far apart."""
@@ -27,8 +28,13 @@ def times_apart(tracks: Tracks) -> Bools:
 
 
 def _split(key: Ints, range_m: Floats, satellite: Shorts, gap_m: float) -> Ints:
-    """The keys that have two groups of satellites with such a gap between their ranges."""
-    order = np.lexsort((range_m, key))
+    """The keys that have two groups of satellites with such a gap between their ranges. `key` is sorted."""
+    starts = run_starts(key)
+    spread_m = np.maximum.reduceat(range_m, starts[:-1]) - np.minimum.reduceat(range_m, starts[:-1])
+    wide = np.flatnonzero(np.repeat(spread_m > gap_m, np.diff(starts)))
+    if not len(wide):
+        return wide
+    order = wide[np.lexsort((range_m[wide], key[wide]))]
     opens = np.append(True, (np.diff(key[order]) != 0) | (np.diff(range_m[order]) > gap_m))
     members = np.unique((np.cumsum(opens) - 1) * SATELLITE_IDS + satellite[order])
     keys = key[order[opens]][np.bincount(members // SATELLITE_IDS) >= MIN_SATELLITES]

@@ -4,7 +4,7 @@ import numpy as np
 
 from unspoof.align.tracks import Tracks
 from unspoof.arrays import Bools, Floats, Ints
-from unspoof.observations import JAMMING, PHONE, SPOOFING
+from unspoof.observations import JAMMING, PHONE, SPOOFING, WENT_BACK
 from unspoof.recover.position import Fixes
 from unspoof.signs.coherence import CoherenceWatch
 from unspoof.signs.indicators import GainWatch, reported
@@ -35,6 +35,7 @@ class Watch:
             Reason.FADED: power.fell,
             Reason.EPHEMERIS_DIFFERS: self._ephemerides.follow(tracks),
             Reason.TIMES_APART: times_apart(tracks),
+            Reason.CLOCKS_APART: reported(tracks, WENT_BACK),
             Reason.RECEIVER_SPOOFING: reported(tracks, SPOOFING),
             Reason.RECEIVER_JAMMING: reported(tracks, JAMMING),
             Reason.GAIN_FELL: self._gain.follow(time_ns, tracks),

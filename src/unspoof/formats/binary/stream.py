@@ -24,6 +24,7 @@ from unspoof.formats.binary.frames import UBX, Frame, Framer
 from unspoof.formats.binary.rtcm_epochs import RtcmEpochs
 from unspoof.formats.binary.state import Handler, State
 from unspoof.formats.binary.table import Tabulator
+from unspoof.formats.binary.timeline import BACKWARD_EPOCHS
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.indicators import Indicators
 from unspoof.observations import Observations
@@ -94,6 +95,16 @@ class Decoder:
     def needs_date(self) -> bool:
         """Observations are waiting, or were dropped, because no week is known."""
         return self._dater.is_waiting or causes.NO_DATE in self.skipped
+
+    @property
+    def is_behind(self) -> bool:
+        """The receiver's clock has gone back, and its epochs are being left out."""
+        return self._state.timeline.behind >= BACKWARD_EPOCHS
+
+    @property
+    def went_back_ns(self) -> list[int]:
+        """The last tag before each time that it did."""
+        return self._state.timeline.went_back_ns
 
     def feed(self, data: bytes) -> Decoded:
         """What the data completes. Raises `InputError`, with no file's name, after long Meas3 alone."""

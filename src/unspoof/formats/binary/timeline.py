@@ -4,12 +4,15 @@ from collections import Counter
 
 from unspoof.arrays import Floats
 from unspoof.formats.binary import causes
+from unspoof.formats.binary.repeats import Repeats
 from unspoof.formats.binary.table import Epoch
 from unspoof.gnss.time import SECOND_NS
 from unspoof.indicators import Indicators, Report
 
 LEAP_AHEAD_NS = 300 * SECOND_NS
 """An epoch further ahead waits for the next, so that a lone wrong tag goes rather than all that follow it."""
+BACKWARD_EPOCHS = 3
+"""So many in a row from the past are no stray tags."""
 RTCM_WAIT_AT_START = 10
 """How many RTCM epochs wait to see whether a stream that holds UBX or SBF has measurements in them too."""
 RTCM_WAIT = 120
@@ -28,7 +31,11 @@ class Timeline:
         self.mixed = False
         """The stream holds UBX or SBF frames."""
         self.latest_ns: int | None = None
-        self._skipped = skipped
+        self.behind = 0
+        """New epochs from before the latest, since it came."""
+        self.went_back_ns: list[int] = []
+        """The last tag before each time that the receiver's clock went back."""
+        self._skipped, self._repeats = skipped, Repeats()
         self._epochs: list[Epoch] = []
         self._ahead: Epoch | None = None
         self._waiting: list[Epoch] = []
@@ -110,11 +117,18 @@ class Timeline:
             self._accept(epoch)
         elif epoch[0] > self.latest_ns:
             self._ahead = epoch
+        elif epoch[0] == self.latest_ns or self._repeats.holds(epoch):
+            self._skipped[causes.REPEATED] += 1
         else:
-            self._skipped[causes.REPEATED if epoch[0] == self.latest_ns else causes.OUT_OF_ORDER] += 1
+            self._skipped[causes.OUT_OF_ORDER] += 1
+            self.behind += 1
+            if self.behind == BACKWARD_EPOCHS:
+                self.went_back_ns.append(self.latest_ns)
 
     def _accept(self, epoch: Epoch) -> None:
         if self.latest_ns is None:
             self._report_times_ns = [epoch[0]] * len(self._reports)
         self.latest_ns, self._report_ns = epoch[0], max(self._report_ns, epoch[0])
+        self.behind = 0
+        self._repeats.remember(epoch)
         self._epochs.append(epoch)
