@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint
+.PHONY: demo test manual lint
 
 demo: $(READY)
 	$(BIN)/unspoof demo
 
 test: $(READY)
 	$(BIN)/pytest -n auto --dist loadfile
+
+manual: $(READY)
+	UNSPOOF_SLOW_EXAMPLES=1 $(BIN)/pytest tests/test_manual.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

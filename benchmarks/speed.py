@@ -1,30 +1,29 @@
-"""Times `check` against RTKLIB on a two-receiver day. Usage: python benchmarks/speed.py DATA"""
+"""Times `check` against RTKLIB on a two-receiver day, and `--help` against NumPy's import.
 
-import resource
-import subprocess
+Usage: python benchmarks/speed.py DATA
+"""
+
 import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import hatanaka
+from timing import UNSPOOF, measured
 
-
-def seconds(*commands):
-    start = time.perf_counter()
-    for command in commands:
-        subprocess.run(command, cwd=scratch, capture_output=True, check=True)
-    return time.perf_counter() - start
-
+ROUNDS = 3
 
 with TemporaryDirectory() as scratch:
     day = Path(sys.argv[1], "pair-rosalia-day")
     for name, pattern in (("a.rnx", "ROSA*_01D_*"), ("b.rnx", "ROSR*_01D_*"), ("day.nav", "BRDC*")):
         Path(scratch, name).write_bytes(hatanaka.decompress(next(day.glob(pattern))))
-    ours = [sys.executable, "-m", "unspoof", "check", "a.rnx", "b.rnx", "--nav", "day.nav", "--out", "result"]
+    ours = [*UNSPOOF, "check", "a.rnx", "b.rnx", "--nav", "day.nav", "--out", "result"]
     peer = [["rnx2rtkp", "-p", "0", "-sys", "G,R,E,C,J", name, "day.nav"] for name in ("a.rnx", "b.rnx")]
-    seconds(ours)  # fills the cache of compiled kernels
-    peer_s = seconds(*peer)
-    print(f"without cleaned RINEX: {peer_s / seconds([*ours, '--no-clean']):.2f} times RTKLIB's speed")
-    print(f"with all outputs: {peer_s / seconds(ours):.2f} times RTKLIB's speed")
-    print(f"peak memory of any run: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss >> 10} MiB")
+    peer_s = sum(measured(own, scratch, ROUNDS)[0] for own in peer)
+    for what, options in (("--no-report --no-clean", ["--no-report", "--no-clean"]), ("all outputs", [])):
+        taken_s, memory_mib = measured([*ours, *options], scratch, ROUNDS)
+        print(f"{what}: {peer_s / taken_s:.2f} times RTKLIB's speed, in {memory_mib:.0f} MiB")
+    help_s, numpy_s = (
+        measured(own, scratch, 10)[0]
+        for own in ([*UNSPOOF, "--help"], [sys.executable, "-c", "import numpy"])
+    )
+    print(f"--help: {help_s / numpy_s:.2f} times as long as importing NumPy")

@@ -151,12 +151,9 @@ def test_an_attack_end_to_end_whatever_the_order():
         assert found["distance_m"] == pytest.approx(aimed_m, abs=20)
 
 
-def test_the_manuals_examples(capsys):
+def test_the_manuals_site_file():
     manual = (Path(__file__).parents[1] / "docs/usage.md").read_text()
-    examples = dict(re.findall(r"```(toml|python)\n(.*?)```", manual, re.DOTALL))
-    exec(examples["python"], {})
-    assert capsys.readouterr().out.startswith("spoofed\n")
-
+    examples = dict(re.findall(r"```(toml)\n(.*?)```", manual, re.DOTALL))
     Path("harbour.toml").write_text(examples["toml"])
     for seed, path in enumerate(["logs/a/1.rnx", "logs/timing/1.rnx", "today.obs"]):
         observation_file(Path(path), seed)

@@ -217,3 +217,21 @@ def test_few_false_signals_from_the_start_are_suspect_until_they_are_shown(count
     assert share(epochs, "state", State.CLEAR) == 0
     assert (epochs[:100]["state"] >= State.SUSPECT).mean() > 0.5
     assert share(epochs, "state", State.SPOOFED, shown_s) == 1
+
+
+@pytest.mark.parametrize("name", ["zb-ublox-sp-45min", "zb-netr9-2025"])
+@pytest.mark.parametrize("error_ms", [1, -7])
+def test_tags_that_are_off_by_milliseconds_do_not_make_one_source_a_sky(name, error_ms):
+    *tables, navigation = load(name)
+    a, b = (own[seconds(own) < 60] for own in tables)
+    epochs, signals, _ = run([replace(a, time_ns=a.time_ns + error_ms * 1_000_000), b], navigation)
+    assert share(epochs, "state", State.CLEAR) == share(signals, "verdict", Verdict.AUTHENTIC) == 0
+
+
+def test_a_clear_sky_does_not_excuse_two_satellites_of_another_time():
+    *tables, navigation = load("pair-ublox-roof-ubx")
+    late_m = [np.isin(own.satellite, (10, 12)) * 618_000 * MILLISECOND_M for own in tables]
+    epochs = run([lengthened(own, by_m, by_m) for own, by_m in zip(tables, late_m, strict=True)], navigation)[
+        0
+    ]
+    assert share(epochs, "reason", Reason.TIMES_APART) == 1

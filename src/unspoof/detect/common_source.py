@@ -12,6 +12,7 @@ from unspoof.detect.code_span import CodeSpan
 from unspoof.detect.double_difference import double_difference_sigmas, wrapped
 from unspoof.detect.separation import find_separate
 from unspoof.detect.twins import TwinSorter
+from unspoof.detect.wrong_tags import DOUBT_EVIDENCE, wrong_tag_evidence
 from unspoof.gnss.signals import PER_SYSTEM, SBAS, SPEED_OF_LIGHT_M_S, SYSTEM_LETTERS, is_beidou_geostationary
 from unspoof.gnss.time import SECOND_NS
 from unspoof.memory import Memory, Records
@@ -102,6 +103,8 @@ class CommonSourceDetector:
         scattered = find_separate(links.values, links.starts, common, shared, measured) | twins
         flat &= np.bincount(links.group, separate, len(heads)) == 0
         hinted = (evidence >= NAMING_EVIDENCE) | (np.bincount(links.epoch[heads], flat, len(time_ns)) > 0)
+        doubted = (wrong_tag_evidence(links, a, groups) >= DOUBT_EVIDENCE)[links.epoch]
+        separate, scattered = separate & ~doubted, scattered & ~doubted
         return SourceEvidence(evidence, hinted, common, separate, scattered)
 
 
