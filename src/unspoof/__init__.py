@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from unspoof.archive.result import ScanResult
 from unspoof.errors import InputError
 from unspoof.method import Method
 from unspoof.result import Displacement, Event, Position, ReceiverSummary, Result, Settings
@@ -17,6 +18,7 @@ _LATE = {
     "plan": "studies.planning",
     "Reproduction": "studies.reproduction",
     "reproduce": "studies.reproduction",
+    "scan": "archive.scanning",
 }
 
 __all__ = [
@@ -31,15 +33,18 @@ __all__ = [
     "ReceiverSummary",
     "Reproduction",
     "Result",
+    "ScanResult",
     "Settings",
     "check",
     "check_directions",
     "convert",
     "plan",
     "reproduce",
+    "scan",
 ]
 
 if TYPE_CHECKING:
+    from unspoof.archive.scanning import scan
     from unspoof.checking import check
     from unspoof.converting import Conversion, convert
     from unspoof.directions import DirectionResult, check_directions

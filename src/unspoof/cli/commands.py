@@ -13,6 +13,7 @@ from unspoof.cli.check import check
 from unspoof.cli.convert import convert
 from unspoof.cli.direction import direction
 from unspoof.cli.monitor import monitor
+from unspoof.cli.scan import scan
 from unspoof.cli.terminal import Line, progress_bar, show
 
 app = typer.Typer(
@@ -73,6 +74,7 @@ def simulate(
 
 
 app.command()(monitor)
+app.command()(scan)
 app.command()(direction)
 app.command()(samples.acquire)
 app.command()(samples.receive)
