@@ -109,6 +109,22 @@ def test_false_signals_keep_the_missed_detection_bound(sigma_deg):
     assert share(pl.concat(own.drop("source") for own in verdicts), "authentic", range(4)) <= 0.01
 
 
+def test_a_sigma_that_is_half_the_true_one_passes_no_false_signal():
+    satellites = run(directions(1000, 12, ALL).with_columns(sigma_deg=6.0))[2]
+    assert share(satellites, "authentic", ALL) <= 0.001
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (pl.col("azimuth_deg", "elevation_deg").radians(), "radians"),
+        (pl.col("azimuth_deg", "elevation_deg") * (pl.col("satellite") > "G04"), "exactly zero"),
+    ],
+)
+def test_what_only_looks_like_a_source_is_pointed_out(change, words):
+    assert words in run(directions(5, 3).with_columns(change))[0].warnings[0]
+
+
 def test_one_reflection_needs_the_exclusion():
     table = directions(100, 3, [0], sources=(NINE_SATELLITES[7],))
     result, _, satellites = run(table)

@@ -54,6 +54,14 @@ def test_a_wrong_survey_is_not_called_spoofing(error_m):
     assert share(epochs, "state", State.CLEAR) < 0.05
 
 
+@pytest.mark.parametrize("name", ["attack-one-victim", "attack-partial", "attack-takeover"])
+def test_no_attacked_epoch_is_clear_or_has_anything_authentic(name):
+    truth = json.loads(recording(f"{name}/truth.json").read_text())
+    epochs, signals, _ = dual(name, truth["true_xyz_m"].values(), 280)
+    assert share(epochs, "state", State.CLEAR, 0, 119) > 0.9
+    assert share(epochs, "state", State.CLEAR, 122) == share(signals, "verdict", Verdict.AUTHENTIC, 122) == 0
+
+
 def test_the_dual_antenna_test_says_what_it_needs(tmp_path):
     observed, broadcast = files("pair-mosaic-1m")
     with pytest.raises(unspoof.InputError, match="needs two antennas with positions"):

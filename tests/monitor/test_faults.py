@@ -18,9 +18,13 @@ from pynmeagps import NMEAReader
 from sites import files, load
 
 from unspoof.gnss.time import SECOND_NS, from_datetime
-from unspoof.monitor.messages import Reading
+from unspoof.monitor.addresses import TARGETS, parse_address
+from unspoof.monitor.alerts import Courier, target_id
+from unspoof.monitor.messages import Job, Reading
 from unspoof.monitor.nmea import NmeaPort, sentences
+from unspoof.monitor.recorder import Recorder
 from unspoof.result import Position
+from unspoof.site import Site, SiteAccess
 
 ATTACK = "attack-takeover"
 
@@ -64,8 +68,6 @@ def test_each_sites_trouble_is_its_own(tmp_path, keep):
     monitor.problem("absent", "connection refused")
     monitor.problem("shifted", "did not answer in time")
     assert monitor.get("events", site="shifted")[-1]["reason"] == "clocks_apart"
-    stalled = monitor.site("stalled", epochs=60)
-    assert (stalled["state"], stalled["receivers"][0]["status"]) == ("unverified", "no data")
 
     for feeder, own in zip(sound, (a, b), strict=True):
         feeder.send(own[:200])
@@ -74,6 +76,9 @@ def test_each_sites_trouble_is_its_own(tmp_path, keep):
     states = [own["state"] for own in hook.alerts if own["site"] == "sound"]
     assert (states[0], len(set(states))) == ("clear", len(states))
     assert "suspect" in [own["state"] for own in hook.alerts if own["site"] == "shifted"]
+
+    stalled = monitor.site("stalled", epochs=60)
+    assert (stalled["state"], stalled["receivers"][0]["status"]) == ("unverified", "no data")
 
     os.kill(worker_of(monitor), signal.SIGKILL)
     monitor.problem("sound", "was started again")
@@ -138,6 +143,63 @@ def test_an_alarm_outlives_a_restart_until_it_is_disproved(tmp_path, keep):
         "spoofed",
         "clear",
     ]
+
+
+@pytest.mark.parametrize("relearn", [False, True])
+def test_a_restart_does_not_make_a_captured_receiver_trusted(tmp_path, keep, relearn):
+    name, feeders = "attack-one-victim", [keep(Feeder()) for _ in "ab"]
+    site = site_file(tmp_path, "pier", [own.url for own in feeders], files(name)[1])
+    for life, (part, options) in enumerate(((slice(160), []), (slice(160, 200), ["--relearn"] * relearn))):
+        monitor = keep(Monitor(tmp_path, site, *options))
+        until(lambda life=life: all(len(own.connections) > life for own in feeders))
+        for feeder, own in zip(feeders, epochs_of(name), strict=True):
+            feeder.send(own[part])
+        status, events = monitor.site("pier", epochs=len(range(200)[part])), monitor.get("events")
+        monitor.close()
+    trusted = any(own["trusted_position"] for own in status["receivers"])
+    assert (status["state"], trusted) == (("clear", True) if relearn else ("suspect", False))
+    recorded = next((tmp_path / "monitor.sqlite-events" / events[-1]["recording"]).glob("*_a.raw"))
+    assert recorded.read_bytes() == b"".join(epochs_of(name)[0][:200])
+
+
+def test_a_recording_takes_what_comes_without_epochs(tmp_path):
+    site = Site.model_validate({"receiver": [{"name": "a"}]})
+    job = Job(
+        name="pier",
+        file=tmp_path,
+        site=site,
+        live=True,
+        navigation_files=(),
+        date_ns=None,
+        speed=None,
+        recordings=tmp_path,
+    )
+    recorder = Recorder(job, print)
+    name = recorder.begin(10**18, load(ATTACK)[2])
+    for _ in range(1000):
+        recorder.add(0, bytes(1000), 10**18)
+    assert next((tmp_path / name).glob("*.raw")).stat().st_size > 900_000
+
+
+def test_each_account_gets_its_own_alerts_and_no_secret_is_logged(keep, caplog, monkeypatch):
+    hook, targets = keep(Webhook()), {}
+    for name in ("ONE", "TWO"):
+        monkeypatch.setenv(name, f"token-{name}")
+        address = parse_address(hook.url, TARGETS, SiteAccess(credentials_env=name), Path(), "")
+        targets[target_id(address)] = address
+
+    async def deliver():
+        courier = Courier(address, lambda _: task.cancel(), print)
+        courier.add("key", "{}")
+        await asyncio.wait([task := asyncio.create_task(courier.run())])
+
+    with caplog.at_level("DEBUG"):
+        asyncio.run(deliver())
+    assert (len(targets), hook.headers["Authorization"], "path-secret" in caplog.text) == (
+        2,
+        "Bearer token-TWO",
+        False,
+    )
 
 
 def test_a_full_disk_stops_no_alarm_and_loses_no_event(tmp_path, keep):

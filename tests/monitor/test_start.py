@@ -13,9 +13,12 @@ import pytest
 from live import free_port, site_file
 
 from unspoof import Event, InputError
+from unspoof.engine.site import Antenna
 from unspoof.monitor import serve, starting
+from unspoof.monitor.baselines import Baselines
 from unspoof.monitor.messages import Recorded
 from unspoof.monitor.store import Store, put_event, put_state
+from unspoof.recover.baseline import BROKEN
 
 CLOSED = f"127.0.0.1:{free_port()}"
 
@@ -43,6 +46,7 @@ def refusal(folder, sources=(f"tcp://{CLOSED}",), keys=None, more="", **options)
         ({"sources": [f"ntrip://me:hunter2@{CLOSED}"]}, "not a valid address"),
         ({"sources": [f"ntrip://me:1/hunter2@{CLOSED}/A"]}, "password that has punctuation"),
         ({"sources": [f"ntrip://me:hunter2#@{CLOSED}/A"]}, "not a valid address"),
+        ({"sources": ["ntrip:/me:hunter2@127.0.0.1/A"]}, "must begin with one of"),
         ({"sources": ["serial:///dev/none?baud=fast"]}, "not a valid address"),
         ({"sources": [f"tcp://{CLOSED}"] * 2}, "receiver b has another receiver's source"),
         ({"sources": [f"tcp://{CLOSED}", "a.ubx"]}, "both files and streams"),
@@ -114,6 +118,8 @@ def test_a_database_of_version_1_opens_whole(tmp_path):
             1,
             2,
         )
+        learnt = Baselines("ab", [Antenna("a"), Antenna("b")], store.baselines()["pier"]).pairs[0, 1]
+        assert (learnt.status, learnt.reference_m) == (BROKEN, [1, 2, 3])
         store.write([put_event("pier", store.ongoing()["pier"], 0), put_state("pier", "clear", "", None, 0)])
 
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from unspoof.align.epochs import site_blocks
 from unspoof.gnss.time import SECOND_NS
-from unspoof.monitor.timeline import GONE_S, WAIT_S, Timeline
+from unspoof.monitor.line import GONE_S, WAIT_S
+from unspoof.monitor.timeline import Timeline
 from unspoof.observations import Observations
 
 START_NS = 1_400_000_000 * SECOND_NS
@@ -31,7 +32,7 @@ def described(block):
     ]
 
 
-def play(*streams, end_s=100):
+def play(*streams, end_s=100, host=0):
     """Streams are pairs of a wall time and a tag. Gives second, receivers, wall time, doubt and restart."""
     timeline, judged = Timeline(len(streams)), []
     waiting = sorted(
@@ -41,7 +42,7 @@ def play(*streams, end_s=100):
         while waiting and waiting[0][0] <= now_s:
             _, number, tag_s = waiting.pop(0)
             timeline.push(number, epochs(tag_s), 1000 + now_s)
-        while step := timeline.take(1000 + now_s):
+        while step := timeline.take(1000 + now_s, host and START_NS + int(now_s * SECOND_NS)):
             judged += [(*own, now_s, step.time_in_doubt, step.restarted) for own in described(step.block)]
     return judged, timeline
 
@@ -106,13 +107,43 @@ def test_a_clock_that_is_off_from_the_start(shift_s, true):
     assert true == 1 or {own[1] for own in late} == {"bc"}
 
 
-@pytest.mark.parametrize("shift_s", [-5000, 5000])
+@pytest.mark.parametrize("shift_s", [-5000, -20, 20, 5000])
 def test_all_clocks_move_together(shift_s):
     both = [live(range(30), delay_s) + live(range(30, 80), delay_s, shift_s) for delay_s in (0, 0.25)]
     judged, _ = play(*both)
     assert judged[-1][:2] == (79 + shift_s, "ab")
     assert len(judged) >= 78
     assert (judged[33][3], judged[-1][3], sum(own[4] for own in judged)) == (True, False, shift_s < 0)
+
+
+def test_a_small_step_back_is_a_finding_at_once():
+    judged, _ = play(live(range(70)), live(range(30)) + live(range(30, 70), 0, -20))
+    assert [(own[0], own[2], own[3]) for own in judged[30:45]] == [(at, at, True) for at in range(30, 45)]
+
+
+def test_one_receivers_step_back_restarts_nothing_while_another_may_return():
+    judged, _ = play(
+        live(range(30)) + live(range(30, 34), 0, -9999) + live(range(34, 60)),
+        live([*range(29), *range(37, 60)]),
+    )
+    assert not any(own[4] for own in judged)
+    assert judged[-1][:2] == (59, "ab")
+
+
+def test_a_moved_clock_is_not_followed_when_the_true_one_falls_silent():
+    judged, _ = play(live(range(40)), live(range(30)) + live(range(30, 70), 0, 86_400) + live(range(70, 90)))
+    assert [own[0] for own in judged] == [*range(40), *range(70, 90)]
+    assert judged[39][3]
+
+
+def test_of_two_that_disagree_the_timely_one_is_followed():
+    judged, _ = play(live(range(80)), live(range(-40, 40), 40), end_s=80, host=1)
+    assert judged[-1][:4] == (79, "a", 79, True)
+
+
+def test_a_replay_waits_for_a_late_starter():
+    judged, _ = play([(0, second) for second in range(200)], [(18, second) for second in range(200)])
+    assert [own[1] for own in judged] == ["ab"] * 200
 
 
 @given(st.data())

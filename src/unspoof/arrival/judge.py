@@ -21,7 +21,11 @@ MEMBER_CHANCE = 1e-2
 """That a source's signal strays too far to be named. It is then unverified."""
 FIT_CHANCE = 1e-3
 """That a true signal, or a whole source, is taken not to fit."""
+SIGMA_DOUBT = 1.5
+"""Beside a source, sigma is taken to be so much larger. Stated ones are often hopeful."""
 MIN_SKY_FREEDOM = 3
+BESIDE_SOURCE_FREEDOM = 5
+"""Three strays of a source can fit some attitude."""
 MIN_SKY_SHARE = 2 / 3
 """Of the signals outside the sources. Among enough wrong directions a few fit some attitude by chance."""
 SIGNALS_PER_REFLECTION = 8
@@ -127,7 +131,7 @@ def _find_sources(
                 numbers[own] += known == 0
                 members = (shown[rows] | crowd.near(shown[rows], MEMBER_CHANCE)) & (source[rows] == 0)
                 source[rows] += members * np.where(known > 0, known, numbers[own])[:, None]
-                beside[rows] |= members | crowd.near(shown[rows], missed)
+                beside[rows] |= members | crowd.near(shown[rows], missed ** (SIGMA_DOUBT**2))
         cores |= core
         searched = np.isin(family, family[core])
     return margin, cores, source, beside
@@ -163,7 +167,9 @@ def _fit_sky(geometry: Geometry, rows: Ints, candidates: Bools) -> tuple[Bools, 
         misfit[sets] = geometry.off_sky(rows[sets], used[sets])
         sets = sets[(misfit[sets] * used[sets]).max(1) > gate]
         used[sets, (misfit[sets] * used[sets]).argmax(1)] = False
-    enough = used.sum(1) * geometry.AXES - geometry.UNKNOWNS >= MIN_SKY_FREEDOM
+    enough = used.sum(1) * geometry.AXES - geometry.UNKNOWNS >= np.where(
+        candidates.all(1), MIN_SKY_FREEDOM, BESIDE_SOURCE_FREEDOM
+    )
     enough &= used.sum(1) >= MIN_SKY_SHARE * candidates.sum(1)
     return (misfit <= gate) & enough[:, None], enough
 

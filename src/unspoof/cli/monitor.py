@@ -56,6 +56,9 @@ def monitor(
         int | None,
         typer.Option(metavar="N", help="Processes. [default: one for eight sites, up to the cores]"),
     ] = None,
+    relearn: Annotated[
+        bool, typer.Option("--relearn", help="Forget the baselines: an antenna was moved.")
+    ] = False,
     demo: Annotated[bool, typer.Option("--demo", help="Replay a simulated attack, with no set-up.")] = False,
 ) -> None:
     """Watch live receivers, with a dashboard, an API and alerts."""
@@ -84,6 +87,7 @@ def monitor(
             speed=speed,
             keep_days=keep_days,
             workers=workers,
+            relearn=relearn,
             started=lambda url: show(
                 [Line(f"The dashboard is at {url} (Ctrl-C stops the monitor)", wrap=False)]
             ),

@@ -15,11 +15,13 @@ from unspoof.arrival.judge import MAX_P_MISSED, MIN_SKY_SHARE, Judgement, judge
 from unspoof.arrival.rule import Rule
 from unspoof.engine.published_tests import Outcome, wanted_rows
 from unspoof.engine.site import Antenna
+from unspoof.engine.state import ALL_CLEAR_NS
 from unspoof.errors import InputError, Warn
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S
 from unspoof.method import Method
 from unspoof.recover.ranges import prepare_ranges
+from unspoof.robust import run_medians, run_starts
 from unspoof.verdicts import Reason, State, Verdict
 
 BASELINES_M = 0.05, 100.0
@@ -32,14 +34,11 @@ BY_CHANCE = 1e-6
 """A wrong survey scatters the phases round the circle. A source must be tighter than that makes them,
 unless `MIN_CONFIRMING` other signals bear the survey out."""
 MIN_CONFIRMING = 6
+GROSS_CODE_M = 20.0
+"""More than multipath puts between two antennas."""
 
-_FINDINGS = (
-    Reason.COMMON_SOURCE,
-    Reason.DIRECTIONS_DISAGREE,
-    Reason.DISTURBED_TRACKS,
-    Reason.NO_ATTITUDE,
-    Reason.NO_POWER,
-)
+_ALARMS = Reason.COMMON_SOURCE, Reason.DIRECTIONS_DISAGREE, Reason.BASELINE_BROKEN, Reason.DISTURBED_TRACKS
+_FINDINGS = *_ALARMS, Reason.NO_ATTITUDE, Reason.NO_POWER
 
 
 class DualAntenna:
@@ -51,6 +50,7 @@ class DualAntenna:
         assert method.false_alert and method.group_size and method.sigma_m
         self._method, self._navigation = method, navigation
         self._rule = Rule(false_alert=method.false_alert, group_size=method.group_size)
+        self._alarmed_ns = dict.fromkeys(_ALARMS, 0)
         self._places_m = [np.array(own.position_m or [np.nan] * 3) for own in antennas]
         pairs = [
             (a, b) for a, b in combinations(range(len(antennas)), 2) if antennas[a].name != antennas[b].name
@@ -90,7 +90,7 @@ class DualAntenna:
                 findings[Reason.DISTURBED_TRACKS] |= (
                     tracks[end].satellites_per_epoch(tracks[end].doubled) >= self._rule.group_size
                 )
-            geometry, rows, frame, epoch = self._single_differences(
+            geometry, code_m, rows, frame, epoch = self._single_differences(
                 tracks, a, b, (wanted[a] & ~tracks[a].doubled, ~tracks[b].doubled)
             )
             shares = 1 / (len(self.teams) * np.bincount(epoch)[epoch])
@@ -100,21 +100,40 @@ class DualAntenna:
             shown &= found.state == State.SPOOFED
             findings[Reason.COMMON_SOURCE][epoch[shown]] = True
             findings[Reason.DIRECTIONS_DISAGREE][epoch[found.state >= State.SUSPECT]] = True
+            findings[Reason.BASELINE_BROKEN][epoch[_breaks_baseline(code_m, frame)]] = True
             findings[Reason.NO_ATTITUDE][epoch[found.p_missed <= MAX_P_MISSED]] = True
             findings[Reason.NO_POWER][epoch] = True
             stands = (shown | ((found.state == State.CLEAR) & (fitting > 0)))[frame]
             for end, own in zip((a, b), rows, strict=True):
                 outcome.tested[end][own[stands]] = True
                 outcome.removed[end][own[stands & (found.verdict == Verdict.SPOOFED)]] = True
-                outcome.passed[end][
-                    own[stands & (fitting > 0)[frame] & (found.verdict == Verdict.AUTHENTIC)]
-                ] = True
+                outcome.passed[end][own[stands & (found.verdict == Verdict.AUTHENTIC)]] = True
+        self._hold(time_ns, tracks, outcome)
         return outcome
+
+    def _hold(self, time_ns: Ints, tracks: Sequence[Tracks], outcome: Outcome) -> None:
+        """Scattered phases fit now and then by chance, so an alarm lasts, and nothing passes meanwhile."""
+        shown, held = outcome.findings[Reason.COMMON_SOURCE], np.zeros(len(time_ns), np.bool_)
+        for reason in _ALARMS:
+            latest_ns = np.maximum.accumulate(
+                np.append(self._alarmed_ns[reason], time_ns * outcome.findings[reason])
+            )
+            self._alarmed_ns[reason], recent = int(latest_ns[-1]), time_ns - latest_ns[1:] < ALL_CLEAR_NS
+            outcome.findings[reason], held = (
+                shown if reason == Reason.COMMON_SOURCE else recent,
+                held | recent,
+            )
+            if reason == Reason.COMMON_SOURCE:
+                # The alarm stands through epochs that count as untested.
+                for own, tested in zip(tracks, outcome.tested, strict=True):
+                    tested &= (shown | ~recent)[own.epoch]
+        for own, passed in zip(tracks, outcome.passed, strict=True):
+            passed &= ~held[own.epoch]
 
     def _single_differences(
         self, tracks: Sequence[Tracks], a: int, b: int, usable: tuple[Bools, Bools]
-    ) -> tuple[Circle, tuple[Ints, Ints], Ints, Ints]:
-        """The links that have a phase and an orbit, their rows, their frames, and each frame's epoch."""
+    ) -> tuple[Circle, Floats, tuple[Ints, Ints], Ints, Ints]:
+        """The links with a phase and an orbit: their code's miss, rows and frames, and the frames' epochs."""
         assert self._method.sigma_m
         links, one = link(tracks[a], tracks[b]), tracks[a]
         ranges = prepare_ranges(one.observations, one.epoch, len(one.starts) - 1, self._navigation)
@@ -133,7 +152,14 @@ class DualAntenna:
             self._attitude_sigma_rad(a, b),
         )
         _, first, frame = np.unique(links.group[kept], return_index=True, return_inverse=True)
-        return geometry, rows, frame, links.epoch[kept][first]
+        code_m = values["code_m"] + sight[kept] @ (self._places_m[a] - self._places_m[b])
+        return geometry, code_m, rows, frame, links.epoch[kept][first]
+
+
+def _breaks_baseline(code_m: Floats, frame: Ints) -> Bools:
+    """The frames in which most ranges contradict the survey, as when one receiver alone is captured."""
+    gross = np.abs(code_m - run_medians(code_m, run_starts(frame))) > GROSS_CODE_M
+    return np.asarray(np.bincount(frame, gross) > np.maximum(np.bincount(frame) / 2, 2))
 
 
 def _fitting_signals(found: Judgement, frame: Ints, epoch: Ints) -> Ints:

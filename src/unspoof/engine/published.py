@@ -21,7 +21,7 @@ from unspoof.recover.position import resolved, solve
 from unspoof.recover.ranges import prepare_ranges
 from unspoof.verdicts import Assessment, Reason, ReceiverAssessment, Solution, State, Verdict
 
-_DOUBTS = Reason.DIRECTIONS_DISAGREE, Reason.DISTURBED_TRACKS
+_DOUBTS = Reason.BASELINE_BROKEN, Reason.DIRECTIONS_DISAGREE, Reason.DISTURBED_TRACKS
 _OBSTACLES = Reason.NO_ATTITUDE, Reason.NO_POWER
 
 

@@ -1,6 +1,6 @@
 """Runs every stage on each block of a site, and carries their state to the next."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, combinations
 from typing import Self
@@ -26,7 +26,7 @@ from unspoof.gnss.ephemeris import Navigation
 from unspoof.gnss.frames import from_geodetic
 from unspoof.gnss.signals import SATELLITE_IDS
 from unspoof.observations import Observations
-from unspoof.recover.baseline import AGREES, BROKEN, DRIFTED, Baseline
+from unspoof.recover.baseline import AGREES, BROKEN, DRIFTED, Baseline, Learnt
 from unspoof.signs.sky import EphemerisWatch
 from unspoof.verdicts import Assessment, Reason, State
 
@@ -110,14 +110,13 @@ class _Pair:
 
 
 class SiteEngine:
-    """Takes a site's blocks in order of time. If it begins `spoofed`, it stays so until that is disproved."""
+    """Takes a site's blocks in order of time."""
 
     def __init__(
         self,
         antennas: Sequence[Antenna],
         navigation: Navigation,
         false_alarms_per_year: float,
-        spoofed: bool = False,
     ) -> None:
         ends = [
             (i, j) for i, j in combinations(range(len(antennas)), 2) if antennas[i].name != antennas[j].name
@@ -128,7 +127,24 @@ class SiteEngine:
         self._tracker = SiteTracker(len(antennas), navigation)
         self._navigation, self._ephemerides = navigation, EphemerisWatch(navigation)
         self._stations = [Station(own.position_m, own.aiding, self._ephemerides) for own in antennas]
-        self._schedule, self._state = TestSchedule(), SiteState(spoofed)
+        self._schedule, self._state = TestSchedule(), SiteState()
+
+    @property
+    def baselines(self) -> dict[tuple[int, int], Learnt]:
+        """By pair of receivers."""
+        return {pair.ends: pair.baseline.learnt for pair in self._pairs}
+
+    def resume(self, baselines: Mapping[tuple[int, int], Learnt], alarm: State | None) -> None:
+        """Before the first block, take over from an earlier engine of the site.
+
+        `spoofed` stands until it is disproved, and after any alarm the first solution may be the false one.
+        """
+        self._state = SiteState(alarm == State.SPOOFED)
+        for pair in self._pairs:
+            if pair.ends in baselines:
+                pair.baseline.recall(baselines[pair.ends])
+        for station in self._stations:
+            station.begins_tainted = alarm is not None
 
     def navigate(self, navigation: Navigation) -> None:
         """Use other ephemerides from the next block on."""

@@ -73,6 +73,7 @@ class Station:
         self._chooser, self._watch = Chooser(surveyed_m, aiding), Watch(ephemerides, surveyed_m)
         self._choice: Choice | None = None
         self._sign_ns = self._tainted_episode_ns = 0
+        self.begins_tainted = False
         self._heard_ns = np.zeros(2, np.int64)
 
     def open(self, time_ns: Ints, tracks: Tracks, flags: SourceFlags, navigation: Navigation) -> ReceiverCase:
@@ -125,6 +126,8 @@ class Station:
         signs_ns = np.where(
             np.any([outages, *(findings[sign] for sign in _TAINTING if sign in findings)], axis=0), time_ns, 0
         )
+        if self.begins_tainted:
+            self._sign_ns, self.begins_tainted = int(time_ns[0]), False
         latest_ns = np.maximum.accumulate(np.append(self._sign_ns, signs_ns))
         self._sign_ns = int(latest_ns[-1])
         if self._choice is None:

@@ -14,6 +14,8 @@ SIGMA_DEG = 0.01, 90.0
 DOUBLING_BANK_DEG = 60.0
 """Equation 33 of Rothmaier et al. (2021), from the flights of one dual-polarisation antenna."""
 
+_PLACEHOLDERS = 2
+"""More directions than this, and than one in a hundred, that are exactly zero are no coincidence."""
 _REQUIRED = "time_gps", "satellite", "azimuth_deg", "sigma_deg"
 _OPTIONAL = "elevation_deg", "expected_azimuth_deg", "expected_elevation_deg", "bank_deg"
 _MISSPELT = "el", "expected", "bank"
@@ -42,8 +44,10 @@ def read_directions(path: Path, warn: Warn) -> DirectionLog:
         warn(
             f"{path}: {len(again)} repeated rows were left out, the first in line {table.lines[second.min()]}"
         )
-    if len(values) > 8 and np.nanmax(np.abs(values[:, :4])) <= 2 * np.pi:
-        warn(f"{path}: no angle is above 6.3. They were taken as degrees; convert them if they are radians")
+    if len(values) > 8 and any(np.abs(values[:, column]).max() <= 2 * np.pi for column in (0, 2)):
+        warn(f"{path}: no azimuth is above 6.3. They were taken as degrees; convert them if they are radians")
+    if (blank := np.sum(~np.nan_to_num(values[:, :2]).any(1))) > _PLACEHOLDERS + len(values) // 100:
+        warn(f"{path}: {blank} directions are exactly zero. Remove the rows if that means no estimate")
     kept = np.delete(order, again + 1)
     return DirectionLog(time_ns[kept], satellite[kept], values[kept, :2], values[kept, 4], values[kept, 2:4])
 

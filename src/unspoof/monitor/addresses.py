@@ -39,6 +39,8 @@ class Address:
     """With the query. A webhook's may be a secret."""
     credentials: str | None = field(default=None, repr=False)
     """`user:password`, or a bearer token."""
+    account: str = field(default="", repr=False)
+    """Tells credentials apart, and stays the same when a password changes."""
     tls: ssl.SSLContext | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -84,6 +86,8 @@ def parse_address(
         port,
         path.rstrip("/") if scheme == "tcp" else path,
         credentials,
+        access.credentials_env
+        or str((access.credentials_file and folder / access.credentials_file) or parts.username or ""),
         _tls(scheme, access, folder, place),
     )
 

@@ -4,10 +4,12 @@ import asyncio
 import hashlib
 import ipaddress
 import json
+import logging
 import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
 
 import httpx
 from paho.mqtt.client import Client
@@ -20,6 +22,10 @@ from unspoof.monitor.sources import pause_s
 DELIVERY_S = 5.0
 DEFAULT_TOPIC = "unspoof"
 
+_POSTING = ContextVar("posting", default=False)
+"""HTTPX logs each URL, and a webhook's may be a secret."""
+logging.getLogger("httpx").addFilter(lambda _: not _POSTING.get())
+
 
 class _UndeliveredError(Exception):
     """Says why, in words that hold no secret."""
@@ -27,7 +33,8 @@ class _UndeliveredError(Exception):
 
 def target_id(address: Address) -> str:
     """Names a target in the database, without giving away a secret in its path."""
-    return hashlib.sha256(f"{address.scheme}://{address.authority}{address.path}".encode()).hexdigest()[:16]
+    text = f"{address.scheme}://{address.authority}{address.path} {address.account}"
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
 
 
 def is_loopback(host: str) -> bool:
@@ -54,6 +61,7 @@ class Courier:
 
     async def run(self) -> None:
         """For ever."""
+        _POSTING.set(True)
         while True:
             (key, alert_json), failures = await self._queue.get(), 0
             while cause := await self._try(key, alert_json):

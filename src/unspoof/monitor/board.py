@@ -22,6 +22,9 @@ STALE_S = 4.0
 LASTING_S = 10.0
 """A silence is announced when it has lasted so much longer."""
 VOID_STEP_S = 1.0
+MAX_LAG_S = 5.0
+"""An older position is not served: something may be steering by it."""
+_LAGGING = f"Verdicts are over {MAX_LAG_S:g} s behind a receiver, so NMEA is void. Look for a slow link"
 
 
 @dataclass
@@ -33,6 +36,7 @@ class Seat:
     port: NmeaPort | None = None
     intake: Intake | None = None
     reading: Reading | None = None
+    lagging: bool = False
     epochs: int = 0
     received_bytes: int = 0
     heard_s: float = -inf
@@ -53,7 +57,7 @@ class Seat:
         """On its NMEA port, if it has one."""
         self.sent_s = time.monotonic()
         if self.port:
-            self.port.send(self.fresh_reading())
+            self.port.send(None if self.lagging else self.fresh_reading())
 
     def status(self) -> ReceiverStatus:
         """For the API."""
@@ -171,7 +175,10 @@ class Board:
         self._since, self._last, self._unstored = since, verdicts.last, self._unstored - stored
         self._judged_s, self._updated = time.monotonic(), datetime.now(UTC)
         self._epochs += verdicts.epochs
+        lagging = verdicts.lag_s > MAX_LAG_S
+        self.problems.report("delay", _LAGGING if lagging else None)
         for number, reading in verdicts.readings.items():
+            self.seats[number].lagging = lagging
             self.seats[number].reading, self.seats[number].read_s = reading, self._judged_s
             self.seats[number].speak()
         if verdicts.arrived_s is not None:

@@ -1,5 +1,6 @@
 """Turns site files into what the monitor is to watch."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,8 @@ from unspoof.monitor.addresses import STREAMS, TARGETS, Address, parse_address
 from unspoof.site import MAX_RECEIVERS, Site, SiteAccess, SiteReceiver, load_site
 
 MAX_SITES = 1000
+_ADDRESS = re.compile("://|:.*@")
+"""Also one that is mistyped, which a message about a file would show with its password."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ def _watched(file: Path, shared: Sequence[Address], warn: Warn) -> Watched:
             )
         if receiver.directions:
             warn(f"{place}: its directions are not used by the monitor")
-        if "://" in receiver.source:
+        if _ADDRESS.search(receiver.source):
             address = parse_address(receiver.source, STREAMS, receiver, file.parent, f"{place}: its source")
             if str(address) in map(str, streams.values()):
                 raise InputError(

@@ -40,6 +40,8 @@ class Ledger:
     ) -> None:
         self._name, self._journal, self._couriers, self._announced = name, journal, couriers, announced
         self.ongoing = ongoing
+        self.baselines_json: str | None = None
+        """The latest of this run."""
         self.since = Change(0, "unverified", NO_DATA)
         """How the present state began."""
         if ongoing:
@@ -51,7 +53,12 @@ class Ledger:
 
     def add(self, verdicts: Verdicts) -> bool:
         """The site's next block."""
-        changed = False
+        changed = verdicts.baselines_json is not None
+        if verdicts.baselines_json is not None:
+            self.baselines_json = verdicts.baselines_json
+            self._journal.write(
+                store.put_baselines(self._name, self.baselines_json), ("baselines", self._name)
+            )
         for own in verdicts.events:
             changed |= self.ongoing is None or own.key != self.ongoing.key or not own.event.ongoing
             self._journal.write(store.put_event(self._name, own, time.time()), own.key)

@@ -41,6 +41,7 @@ class Job:
     recordings: Path
     ongoing: Recorded | None = None
     """An alarm from before a restart."""
+    baselines_json: str = "{}"
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,10 @@ class Verdicts:
     """Of the receivers that have an epoch in the block."""
     arrived_s: float | None
     """When the last byte of its first epoch came."""
+    lag_s: float
+    """How far it is behind the newest live epoch."""
+    baselines_json: str | None
+    """What the engine has learnt, if that has changed."""
 
 
 @dataclass(frozen=True)
@@ -136,6 +141,11 @@ class Refusal:
 
     site: str
     text: str
+
+
+@dataclass(frozen=True)
+class Beat:
+    """The worker is not hung."""
 
 
 Report = Intake | Verdicts | Sky | Problem | Refusal

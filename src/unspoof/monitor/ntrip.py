@@ -86,14 +86,14 @@ async def _response(reader: asyncio.StreamReader) -> bool:
     if code != 200:
         kind = _VersionError if code in (400, 501, 505) else SourceError
         raise kind(_REFUSALS.get(code, f"the caster answered with status {code}"))
-    headers: dict[bytes, bytes] = {} if status[1] == b"ICY" else await _headers(reader)
+    headers = {} if status[1] == b"ICY" else await _headers(reader)
     if headers.get(b"content-type", b"").startswith((b"gnss/sourcetable", b"text/html")):
         raise SourceError(_NO_MOUNT)
     return b"chunked" in headers.get(b"transfer-encoding", b"")
 
 
 async def _headers(reader: asyncio.StreamReader) -> dict[bytes, bytes]:
-    headers = {}
+    headers: dict[bytes, bytes] = {}
     for _ in range(MAX_HEADER_LINES):
         if not (line := (await _line(reader)).lower()):
             return headers

@@ -9,12 +9,15 @@ from asyncio.subprocess import PIPE, Process
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import count
 
-from unspoof.monitor.messages import HEADER, Data, Intake, Job, Problem, Report, packed
+from unspoof.monitor.messages import HEADER, Beat, Data, Intake, Job, Problem, Report, packed
 
 MAX_UNTAKEN_BYTES = 1 << 17
 """Of one receiver, on their way to its worker."""
 RESTART_S, STOP_S = 2.0, 5.0
+SILENT_S, HUNG_S = 20.0, 300.0
+"""A first run compiles for up to half a minute, and for longer on a busy machine."""
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -48,8 +51,8 @@ class Shard:
                 credit.untaken, credit.full = 0, False
                 credit.changed.set()
             if not self._stopping:
-                for site in self._sites:
-                    self._hear(Problem(site, "worker", f"Its worker process {cause}, and was started again"))
+                self._tell_all("silence", None)
+                self._tell_all("worker", f"Its worker process {cause}, and was started again")
                 await asyncio.sleep(RESTART_S)
 
     async def send(self, site: str, receiver: int, data: bytes) -> None:
@@ -95,15 +98,37 @@ class Shard:
         self._running.set()
         with suppress(asyncio.IncompleteReadError):
             while True:
-                (size,) = HEADER.unpack(await process.stdout.readexactly(HEADER.size))
+                (size,) = HEADER.unpack(await self._header(process))
                 report = pickle.loads(await process.stdout.readexactly(size))
                 if isinstance(report, Intake) and (
                     credit := self._credits.get((report.site, report.receiver))
                 ):
                     credit.untaken, credit.full = credit.untaken - report.taken, report.full
                     credit.changed.set()
-                self._hear(report)
+                if not isinstance(report, Beat):
+                    self._hear(report)
         return await process.wait()
+
+    async def _header(self, process: Process) -> bytes:
+        """A worker that says nothing is reported, and in the end replaced."""
+        assert process.stdout
+        for waited_s in count(0, SILENT_S):
+            with suppress(TimeoutError):
+                async with asyncio.timeout(SILENT_S):
+                    header = await process.stdout.readexactly(HEADER.size)
+                break
+            self._tell_all(
+                "silence", "Its worker process does not answer. It is compiling, overloaded or hung"
+            )
+            if waited_s >= HUNG_S:
+                process.kill()
+        if waited_s:
+            self._tell_all("silence", None)
+        return header
+
+    def _tell_all(self, subject: str, text: str | None) -> None:
+        for site in self._sites:
+            self._hear(Problem(site, subject, text))
 
     def _write(self, message: Job | Data) -> None:
         if self._process and self._process.stdin and not self._process.stdin.is_closing():

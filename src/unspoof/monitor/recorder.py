@@ -23,7 +23,7 @@ MAX_RECORDED_BYTES = 128 << 20
 MIN_FREE_BYTES = 256 << 20
 """The rest of the disk is the database's."""
 SITE_FILE, NAVIGATION_FILE = "site.toml", "broadcast.rnx"
-_PIECE_BYTES = 1 << 14
+_PIECE_BYTES, _UNWRITTEN_BYTES = 1 << 14, 1 << 16
 
 
 class Recorder:
@@ -51,6 +51,16 @@ class Recorder:
                 held.popleft()
         if self._unwritten:
             self._unwritten[number] += data
+            if len(self._unwritten[number]) > _UNWRITTEN_BYTES:
+                self.flush()
+
+    def resume(self, name: str, alarmed_ns: int) -> None:
+        """Go on with the recording of an event that a restart interrupted."""
+        folder = self._job.recordings / name
+        if self._job.live and folder.is_dir():
+            self.name, self._until_ns = name, alarmed_ns + AFTER_NS
+            self._paths = self._raw_files(folder)
+            self._unwritten = [bytearray() for _ in self._paths]
 
     def begin(self, time_ns: int, navigation: Navigation) -> str | None:
         """The recording for an event that begins: the open one, or a new one, or None if that fails."""
@@ -96,10 +106,7 @@ class Recorder:
         folder.mkdir(parents=True)
         self._require_room()
         if self._job.live:
-            # RTCM takes its week from the name, if it has to.
-            self._paths = [
-                folder / f"{to_datetime(time_ns):%Y-%m-%d}_{own.name}.raw" for own in self._receivers
-            ]
+            self._paths = self._raw_files(folder)
             self._unwritten = [bytearray().join(piece for _, piece in held) for held in self._held]
             # `check` refuses a receiver that has no measurements in the others' time.
             near = [any(abs(own_ns - time_ns) <= BEFORE_NS for own_ns, _ in held) for held in self._held]
@@ -123,6 +130,10 @@ class Recorder:
             temporary.write_text(
                 "\n".join(line for line in lines if line is not None) + "\n", "utf-8", "replace"
             )
+
+    def _raw_files(self, folder: Path) -> list[Path]:
+        """RTCM takes its week from the name, if it has to."""
+        return [folder / f"{folder.name[:8]}_{own.name}.raw" for own in self._receivers]
 
     def _require_room(self) -> None:
         if shutil.disk_usage(self._job.recordings).free < MIN_FREE_BYTES:

@@ -145,7 +145,10 @@ class Service:
             )
 
     def _job(self, site: str) -> Job:
-        return replace(self._jobs[site], ongoing=self._boards[site].ledger.ongoing)
+        job, ledger = self._jobs[site], self._boards[site].ledger
+        return replace(
+            job, ongoing=ledger.ongoing, baselines_json=ledger.baselines_json or job.baselines_json
+        )
 
     def _hear(self, report: Report) -> None:
         board = self._boards[report.site]

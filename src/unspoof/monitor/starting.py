@@ -43,6 +43,7 @@ def serve(
     speed: float | None = None,
     keep_days: float = 90,
     workers: int | None = None,
+    relearn: bool = False,
     started: Callable[[str], None] | None = None,
     stop: threading.Event | None = None,
 ) -> None:
@@ -61,6 +62,7 @@ def serve(
         speed: Of sources that are files, in times real time. None is as fast as can be.
         keep_days: For which ended events, their raw bytes and the history of states are kept.
         workers: Processes. By default one for every eight sites, and at most one for each core.
+        relearn: Forget the stored baselines, as is needed after an antenna has been moved.
         started: Called with the dashboard's URL.
 
     Raises:
@@ -96,6 +98,7 @@ def serve(
         for listening in nmea.values():
             listening.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _NMEA_BUFFER_BYTES)
         date_ns, store = noon_ns(date), stack.enter_context(closing(Store(Path(db))))
+        baselines = {} if relearn else store.baselines()
         jobs = {
             own.name: Job(
                 name=own.name,
@@ -106,6 +109,9 @@ def serve(
                 date_ns=date_ns,
                 speed=speed,
                 recordings=store.recordings,
+                baselines_json=baselines.get(own.name, Job.baselines_json)
+                if own.streams
+                else Job.baselines_json,
             )
             for own in watched
         }

@@ -29,6 +29,7 @@ MIGRATIONS = (
     );
     CREATE INDEX states_by_site ON states (site, id);
     CREATE TABLE announced (site TEXT PRIMARY KEY, state TEXT NOT NULL);
+    CREATE TABLE baselines (site TEXT PRIMARY KEY, baselines_json TEXT NOT NULL);
     CREATE TABLE outbox (
         id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL, target TEXT NOT NULL,
         alert_json TEXT NOT NULL, UNIQUE (key, target)
@@ -62,6 +63,11 @@ def put_state(site: str, state: str, reason: str, time_gps: str | None, unix_s: 
 def put_announced(site: str, state: str) -> Write:
     """The state that the site's last alert gave."""
     return "REPLACE INTO announced VALUES (?, ?)", (site, state)
+
+
+def put_baselines(site: str, baselines_json: str) -> Write:
+    """What the site's engine has learnt."""
+    return "REPLACE INTO baselines VALUES (?, ?)", (site, baselines_json)
 
 
 def put_alert(key: str, target: str, alert_json: str) -> Write:
@@ -134,6 +140,10 @@ class Store:
     def announced(self) -> dict[str, str]:
         """By site."""
         return dict(self._writer.execute("SELECT site, state FROM announced"))
+
+    def baselines(self) -> dict[str, str]:
+        """By site."""
+        return dict(self._writer.execute("SELECT site, baselines_json FROM baselines"))
 
     def outbox(self) -> list[tuple[str, str, str]]:
         """Key, target and alert, oldest first."""

@@ -1,14 +1,15 @@
 """Where a worker gets a site's epochs: from live bytes, or from files."""
 
+import time
 from collections import deque
 from collections.abc import Callable
 from math import inf
 
 from unspoof.align.epochs import TAG_WANDER_NS, Reader
 from unspoof.errors import InputError
-from unspoof.formats.binary.causes import STRAY_BYTES
+from unspoof.formats.binary.causes import REPEATED, STRAY_BYTES
 from unspoof.gnss.ephemeris import Navigation
-from unspoof.gnss.time import SECOND_NS
+from unspoof.gnss.time import GPS_EPOCH_UNIX_NS, SECOND_NS
 from unspoof.inputs import resolve_inputs
 from unspoof.monitor.feed import Feed
 from unspoof.monitor.messages import Data, Intake, Job, Problem, Report
@@ -20,6 +21,11 @@ from unspoof.screening.streams import open_streams
 LATE = "epochs that were too far from the other receivers' time to be compared"
 GARBAGE_BYTES = 1 << 16
 """Several seconds of a stream."""
+LATE_EPOCHS = 10
+"""In a row, before the operator is told."""
+_TOO_LATE = (
+    "its epochs come after the others have been judged, and are left out. Check its link and its clock"
+)
 _REMEMBERED_ARRIVALS = 1000
 
 
@@ -32,6 +38,7 @@ class Streams:
         self._feeds = [Feed(job.date_ns, lambda: orbits.navigation.glonass_channels()) for _ in self._names]
         self._timeline = Timeline(len(self._names))
         self._told: list[tuple[bool, bool]] = [(False, False)] * len(self._names)
+        self._late = [0] * len(self._names)
         self._stray, self._faults = [0] * len(self._names), dict[int, str | None]()
         self._arrivals = [deque[tuple[int, float]](maxlen=_REMEMBERED_ARRIVALS) for _ in self._names]
 
@@ -39,6 +46,7 @@ class Streams:
         """Decode, and queue the epochs. Returns the time that the receiver has come to."""
         number, feed = data.receiver, self._feeds[data.receiver]
         site_ns = next((own.time_ns for own in self._feeds if own.time_ns), None)
+        repeats = feed.skipped[REPEATED]
         try:
             observations, navigation = feed.decode(data.data, now_s, site_ns)
         except InputError as error:
@@ -49,11 +57,14 @@ class Streams:
         if navigation is not None:
             self._orbits.add(navigation)
         if len(observations):
+            line, epochs = self._timeline.lines[number], len(observations.epoch_starts()) - 1
+            late = line.late
             self._timeline.push(number, observations, now_s)
+            self._late[number] = (self._late[number] + epochs) * (line.late - late >= epochs)
             self._arrivals[number].append((int(observations.time_ns[-1]), data.arrived_s))
             self._stray[number] = 0
-            self._complain(number, None)
-        else:
+            self._complain(number, _TOO_LATE if self._late[number] >= LATE_EPOCHS else None)
+        elif feed.skipped[REPEATED] == repeats:
             self._stray[number] += len(data.data)
             if self._stray[number] > GARBAGE_BYTES and not feed.needs_date:
                 kind = (
@@ -67,7 +78,7 @@ class Streams:
 
     def take(self, now_s: float) -> Step | None:
         """The epochs that are due."""
-        step = self._timeline.take(now_s)
+        step = self._timeline.take(now_s, time.time_ns() - GPS_EPOCH_UNIX_NS)
         for number, line in enumerate(self._timeline.lines):
             if self._told[number] != (line.full, line.apart_ns is not None):
                 self._tell(number, 0, 0)
@@ -95,7 +106,7 @@ class Streams:
                 taken,
                 line.full,
                 epochs,
-                line.newest_ns,
+                line.newest_ns or None,
                 line.step_s,
                 apart_s,
                 dict(+skipped),
@@ -145,4 +156,4 @@ class Files:
                 )
                 self._send(Intake(self._job.name, number, 0, False, epochs, tag_ns, step_s, None, {}))
                 self._last_ns[number] = tag_ns
-        return Step(block, False, False)
+        return Step(block)

@@ -10,6 +10,7 @@ from unspoof.arrays import Floats
 from unspoof.engine.site import Antenna, SiteEngine, budget_of
 from unspoof.errors import InputError
 from unspoof.gnss.time import SECOND_NS, from_datetime
+from unspoof.monitor.baselines import Baselines
 from unspoof.monitor.messages import Data, Job, Problem, Recorded, Report, Sky, Verdicts
 from unspoof.monitor.orbits import Orbits
 from unspoof.monitor.readings import change_at, reading_of, sky_of
@@ -41,19 +42,23 @@ class Watcher:
             Streams(job, self._orbits, send) if job.live else Files(job, self._orbits, send, self._warn)
         )
         self._recorder = Recorder(job, lambda text: send(Problem(job.name, "recording", text)))
-        self._ongoing = job.ongoing
+        self._ongoing, self._baselines = (
+            job.ongoing,
+            Baselines(self._names, self._antennas, job.baselines_json),
+        )
+        if job.ongoing and job.ongoing.recording:
+            self._recorder.resume(job.ongoing.recording, from_datetime(job.ongoing.event.end_gps))
         self._time_ns: int | None = None
         self._sky_ns, self._seen = 0, set[str]()
         self._place_m: Floats | None = None
         self.restart()
 
     def restart(self) -> None:
-        """Forget everything that the engine has learnt, except an alarm."""
+        """Forget everything that the engine has learnt, except an alarm and the baselines."""
         event = self._ongoing and self._ongoing.event
         budget = budget_of(None, self._job.site.site.false_alarms_per_year)
-        self._engine = SiteEngine(
-            self._antennas, self._orbits.navigation, budget, bool(event and event.state == "spoofed")
-        )
+        self._engine = SiteEngine(self._antennas, self._orbits.navigation, budget)
+        self._engine.resume(self._baselines.pairs, State[event.state.upper()] if event else None)
         self._tracker = EventTracker(self._names)
         if event:
             known = {own.name: own for own in event.receivers}
@@ -112,6 +117,8 @@ class Watcher:
                 epochs=len(block.time_ns),
                 events=tuple(self._events(block)),
                 readings=readings,
+                lag_s=step.lag_s,
+                baselines_json=self._baselines.changed(self._engine.baselines),
                 arrived_s=self._supplier.arrived_s(step) if isinstance(self._supplier, Streams) else None,
             )
         )

@@ -13,23 +13,24 @@ from queue import Empty, SimpleQueue
 from threading import Thread
 
 from unspoof.errors import InputError, show_compiling
-from unspoof.monitor.messages import HEADER, Data, Intake, Job, Problem, Refusal, Report, packed
+from unspoof.monitor.messages import HEADER, Beat, Data, Intake, Job, Problem, Refusal, Report, packed
 from unspoof.monitor.watcher import Watcher
 
 IDLE_S = 0.2
 """Between looks at the time, while no bytes come."""
+BEAT_S = 5.0
 _Message = Job | Data | None
 
 
 class Worker:
     """A fault at one site is reported, and stops no other."""
 
-    def __init__(self, send: Callable[[Report], None]) -> None:
+    def __init__(self, send: Callable[[Report | Beat], None]) -> None:
         self._send, self._watchers = send, dict[str, Watcher]()
 
     def run(self, inbox: SimpleQueue[_Message]) -> None:
         """Until it is given None."""
-        busy, untidy = False, list[str]()
+        busy, untidy, beat_s = False, list[str](), 0.0
         while True:
             messages = _drained(inbox, 0 if busy or untidy else IDLE_S)
             now_s = time.monotonic()
@@ -44,6 +45,9 @@ class Worker:
                     self._watchers[name].tidy()
                 continue
             busy = False
+            if now_s - beat_s >= BEAT_S:
+                beat_s = now_s
+                self._send(Beat())
             for name in list(self._watchers):
                 with self._guarded(name):
                     if self._watchers[name].advance(now_s):
@@ -108,7 +112,7 @@ def main() -> None:
     show_compiling()
     gc.freeze()
 
-    def send(report: Report) -> None:
+    def send(report: Report | Beat) -> None:
         pipe.write(packed(report))
         pipe.flush()
 

@@ -1,5 +1,8 @@
 """Do the signals fit the baseline between two antennas, as surveyed or as learnt?"""
 
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+
 import numpy as np
 
 from unspoof.align.links import Links
@@ -29,6 +32,19 @@ MAX_ACCELERATION_M_S2 = 10.0
 
 _STATE = np.dtype([("time_ns", "i8"), ("learnt", "i8"), ("status", "i8"), ("sigma_m", "f8")])
 _REFERENCE, _LAST, _VELOCITY, _JUMPS, _START_A, _START_B = range(6)
+_LASTING = [_REFERENCE, _JUMPS, _START_A, _START_B]
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """What a later run must know, lest it take a captured receiver's baseline for the true one."""
+
+    epochs: int
+    status: int
+    reference_m: Sequence[float]
+    jumps_m: Sequence[float]
+    start_a_m: Sequence[float]
+    start_b_m: Sequence[float]
 
 
 class Baseline:
@@ -39,6 +55,18 @@ class Baseline:
         self._state, self._vectors = np.zeros(1, _STATE), np.zeros((6, 3))
         if surveyed_m is not None:
             self._state["learnt"], self._vectors[_REFERENCE] = LEARNING_EPOCHS, surveyed_m
+
+    @property
+    def learnt(self) -> Learnt:
+        """So far."""
+        return Learnt(
+            int(self._state["learnt"][0]), int(self._state["status"][0]), *self._vectors[_LASTING].tolist()
+        )
+
+    def recall(self, learnt: Learnt) -> None:
+        """Before the first block."""
+        self._state["learnt"], self._state["status"], *vectors = astuple(learnt)
+        self._vectors[_LASTING] = vectors
 
     def test(
         self, time_ns: Ints, links: Links, usable: Bools, a: Fixes, b: Fixes
@@ -96,7 +124,8 @@ def _follow(
         jumped = not first and _distance(step, kept[_VELOCITY], step_s) > reach_m
         for axis in range(3):
             if first:
-                kept[_START_A, axis], kept[_START_B, axis] = seen[epoch, 1, axis], seen[epoch, 2, axis]
+                if kept[_START_A, axis] == 0:
+                    kept[_START_A, axis], kept[_START_B, axis] = seen[epoch, 1, axis], seen[epoch, 2, axis]
             elif jumped:
                 kept[_JUMPS, axis] += step[axis] - kept[_VELOCITY, axis] * step_s
             else:
