@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from unspoof.archive.result import ScanResult
+from unspoof.archive.result import Scan
 from unspoof.errors import InputError
 from unspoof.method import Method
 from unspoof.result import Displacement, Event, Position, ReceiverSummary, Result, Settings
@@ -33,7 +33,7 @@ __all__ = [
     "ReceiverSummary",
     "Reproduction",
     "Result",
-    "ScanResult",
+    "Scan",
     "Settings",
     "check",
     "check_directions",

@@ -37,6 +37,8 @@ def test_the_outputs(scan, network):
     (event,) = found.events.to_dicts()
     assert (event["day"], event["stations"]) == (date(2025, 3, 1), ["PIER", "QUAY"])
     assert event["start_gps"] == datetime(2025, 3, 1, 12, 1)
+    assert (event["state"], event["station"] in event["stations"]) == ("spoofed", True)
+    assert event["false_lat_deg"] == pytest.approx(54 - 600 / 111_300, abs=3e-4)
     assert event["max_distance_m"] == pytest.approx(922, abs=35)
     assert pl.read_parquet_metadata(out / "events.parquet")["unspoof.schema_version"] == "1"
     summary = json.loads((out / "summary.json").read_text())

@@ -145,6 +145,17 @@ running.report = report
     assert_same_tables(tmp_path / "out", local)
 
 
+def test_tasks_that_dask_gives_up_get_a_last_turn(tmp_path, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    with (
+        dask_cluster(tmp_path, 2) as (address, _, _),
+        closing(cluster.ClusterWorkers(address, [])) as workers,
+    ):
+        mark = repr(str(tmp_path / "died"))
+        once = f"import os; os.path.exists({mark}) or (os.mkdir({mark}), os._exit(1))"
+        assert dict(workers.run(exec, [once, "pass", "pass", "pass"])) == dict.fromkeys(range(4))
+
+
 def test_a_cluster_without_workers_and_a_lost_scheduler(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_S", 2)
     with dask_cluster(tmp_path, 0) as (address, client, scheduler):

@@ -21,6 +21,7 @@ TASKS_PER_THREAD = 2
 """No more are sent ahead, so that neither the scheduler nor the workers fill up."""
 
 _POLL_S = 1.0
+_KILLED = Failure("every worker that ran it died. Check the workers' memory limit and their logs.")
 _RESUME = "Then scan again: what was finished is kept."
 
 
@@ -55,8 +56,24 @@ class ClusterWorkers:
     def run(
         self, task: Callable[[Item], Answer], items: Sequence[Item]
     ) -> Iterator[tuple[int, Answer | Failure]]:
-        """As `Workers.run`. Dask gives the tasks of a worker that dies to another."""
-        waiting, running, finished = enumerate(items), dict[Any, int](), SimpleQueue[Any]()
+        """As `Workers.run`. Dask gives the tasks of a worker that dies to another.
+
+        It gives up on a task that kills worker after worker, but also on those that were queued behind it.
+        So each of these gets a last turn alone.
+        """
+        blamed = []
+        for index, reply in self._run(task, enumerate(items)):
+            if reply is _KILLED:
+                blamed.append(index)
+            else:
+                yield index, reply
+        for index in blamed:
+            yield from self._run(task, iter([(index, items[index])]))
+
+    def _run(
+        self, task: Callable[[Item], Answer], waiting: Iterator[tuple[int, Item]]
+    ) -> Iterator[tuple[int, Answer | Failure]]:
+        running, finished = dict[Any, int](), SimpleQueue[Any]()
         threads, asked_s, manned_s = 0, -_POLL_S, time.monotonic()
         with self._connected():
             while True:
@@ -93,7 +110,7 @@ class ClusterWorkers:
         try:
             fault, reply = future.result(timeout=_POLL_S)
         except self._dask.KilledWorker:
-            return Failure("every worker that ran it died. Check the workers' memory limit and their logs.")
+            return _KILLED
         self._refuse("a worker that joined later", fault)
         return pickle.loads(reply)
 

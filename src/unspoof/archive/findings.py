@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from unspoof.archive.jobs import FAILED, OUTCOMES, Job, Outcome, SiteDay
-from unspoof.archive.result import ScanResult
+from unspoof.archive.result import Scan
 from unspoof.archive.survey import Content
 from unspoof.archive.tables import FileRow
 from unspoof.report.text import printable
@@ -22,10 +22,10 @@ class Findings:
     site_days: Sequence[SiteDay]
     files: Sequence[FileRow]
 
-    def result(self, warnings: Sequence[str], resumed: int, out: Path) -> ScanResult:
+    def result(self, warnings: Sequence[str], resumed: int, out: Path) -> Scan:
         """In numbers."""
         states, uses = Counter(own.state for own in self.site_days), Counter(own.use for own in self.files)
-        return ScanResult(
+        return Scan(
             state=next((state for state in OUTCOMES if states[state] and state != FAILED), "unverified"),
             first_day=self.site_days[0].day,
             last_day=self.site_days[-1].day,

@@ -7,6 +7,7 @@ from datetime import date, datetime
 from unspoof.archive.stations import Station
 from unspoof.archive.walk import Stored
 from unspoof.gnss.time import DAY_NS, to_datetime
+from unspoof.result import Event
 
 FAILED = "failed"
 """In place of a state, where nothing could be checked."""
@@ -33,24 +34,6 @@ class Job:
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
-class Alarm:
-    """An event, with what it did to the station that it moved furthest."""
-
-    state: str
-    start_gps: datetime
-    end_gps: datetime
-    ongoing: bool
-    reason: str
-    satellites: tuple[str, ...]
-    station: str | None
-    max_distance_m: float | None
-    max_clock_shift_m: float | None
-    false_lat_deg: float | None
-    false_lon_deg: float | None
-    false_height_m: float | None
-
-
-@dataclass(frozen=True, kw_only=True, slots=True)
 class SiteDay:
     """What was found at the stations that were checked together."""
 
@@ -62,7 +45,8 @@ class SiteDay:
     start_gps: datetime | None = None
     end_gps: datetime | None = None
     epochs: int = 0
-    events: tuple[Alarm, ...] = ()
+    events: tuple[Event, ...] = ()
+    """Each with only the station that it moved furthest."""
     files: tuple[str, ...] = ()
     navigation_files: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()

@@ -9,11 +9,12 @@ from importlib.resources import files
 from markupsafe import Markup
 
 from unspoof.archive.findings import Findings
-from unspoof.archive.jobs import ALARMS, FAILED, OUTCOMES, Alarm, SiteDay
-from unspoof.archive.result import ScanResult
+from unspoof.archive.jobs import ALARMS, FAILED, OUTCOMES, SiteDay
+from unspoof.archive.result import Scan
 from unspoof.report.looks import look_rules
 from unspoof.report.templates import asset, environment
 from unspoof.report.wording import counted
+from unspoof.result import Event
 from unspoof.verdicts import Reason
 
 INDEX = "index.html"
@@ -29,7 +30,7 @@ class _Site:
     """Those of its latest day."""
 
 
-def headline(result: ScanResult) -> str:
+def headline(result: Scan) -> str:
     """The finding in a few words."""
     total = counted(sum(result.site_days.values()), "site-day")
     number = f"{result.site_days[result.state]:,} of {total}"
@@ -41,7 +42,7 @@ def headline(result: ScanResult) -> str:
     }[result.state]
 
 
-def index_page(result: ScanResult, findings: Findings, archive: str, within_m: float) -> bytes:
+def index_page(result: Scan, findings: Findings, archive: str, within_m: float) -> bytes:
     """Links to the reports are relative, so the folder can be moved or served."""
     by_site, by_day = defaultdict[str, list[SiteDay]](list), defaultdict[date, Counter[str]](Counter)
     for own in findings.site_days:
@@ -68,8 +69,8 @@ def index_page(result: ScanResult, findings: Findings, archive: str, within_m: f
     ).encode()
 
 
-def _gravest(site_day: SiteDay) -> Alarm:
-    def gravity(event: Alarm) -> tuple[bool, timedelta]:
+def _gravest(site_day: SiteDay) -> Event:
+    def gravity(event: Event) -> tuple[bool, timedelta]:
         return event.state == site_day.state, event.end_gps - event.start_gps
 
     return max(site_day.events, key=gravity)

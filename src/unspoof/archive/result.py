@@ -1,4 +1,4 @@
-"""What `scan` returns. `summary.json` holds the same fields."""
+"""What `scan` returns. `summary.json` holds the same fields, but for `out`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ WITHIN_M = 10_000.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScanResult:
+class Scan:
     """The findings of one scan, in numbers. The tables in `out` hold the rest."""
 
     state: str

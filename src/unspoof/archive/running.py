@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from unspoof.aiding_inputs import resolve_aiding
-from unspoof.archive.jobs import REPORTS, Alarm, Job, Located, SiteDay
+from unspoof.archive.jobs import REPORTS, Job, Located, SiteDay
 from unspoof.archive.stations import Station
 from unspoof.check_run import CheckRun, Request
 from unspoof.errors import InputError
@@ -73,7 +73,7 @@ def site_day(job: Job, result: Result) -> SiteDay:
         start_gps=result.start_gps,
         end_gps=result.end_gps,
         epochs=result.epochs,
-        events=tuple(map(_alarm, result.events)),
+        events=tuple(map(_with_worst, result.events)),
         files=tuple(printable(str(path)) for receiver in result.receivers for path in receiver.files),
         navigation_files=tuple(printable(str(path)) for path in result.settings.navigation_files),
         notes=tuple(map(printable, dict.fromkeys(notes))),
@@ -124,23 +124,9 @@ def _throughout(result: Result) -> bool:
     return is_lasting and not result.state_share["clear"]
 
 
-def _alarm(event: Event) -> Alarm:
+def _with_worst(event: Event) -> Event:
     worst = max(
         event.receivers,
         key=lambda own: (own.max_distance_m or 0, abs(own.max_clock_shift_m or 0), bool(own.false_position)),
     )
-    false = worst.false_position
-    return Alarm(
-        state=event.state,
-        start_gps=event.start_gps,
-        end_gps=event.end_gps,
-        ongoing=event.ongoing,
-        reason=event.reason,
-        satellites=event.satellites,
-        station=worst.name if false else None,
-        max_distance_m=worst.max_distance_m,
-        max_clock_shift_m=worst.max_clock_shift_m,
-        false_lat_deg=false.lat_deg if false else None,
-        false_lon_deg=false.lon_deg if false else None,
-        false_height_m=false.height_m if false else None,
-    )
+    return replace(event, receivers=(worst,))

@@ -17,7 +17,7 @@ from unspoof.archive.ledger import Ledger, open_ledger
 from unspoof.archive.page import INDEX, index_page
 from unspoof.archive.planning import Rules, plan_jobs
 from unspoof.archive.pool import LocalWorkers, Workers
-from unspoof.archive.result import WITHIN_M, ScanResult
+from unspoof.archive.result import WITHIN_M, Scan
 from unspoof.archive.stages import Stages
 from unspoof.archive.survey import Content
 from unspoof.archive.tables import EVENTS, FILES, SITE_DAYS, tables
@@ -47,7 +47,7 @@ def scan(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[float], None] | None = None,
-) -> ScanResult:
+) -> Scan:
     """Check every station and day of an archive of RINEX files, each station with its nearest neighbour.
 
     Args:

@@ -99,7 +99,7 @@ def find_stations(day: int, files: Iterable[ObservationFile]) -> list[Station]:
     )
     for label, file in labelled:
         groups = by_code[label[:CODE_LENGTH] if LONG_STATION.fullmatch(label) else label]
-        fitting = [own for name, own in groups if name.startswith(label) and _may_join(day, file, own)]
+        fitting = [own for name, own in groups if name.startswith(label) and _may_join(file, own)]
         if fitting:
             max(fitting, key=lambda own: _likeness(file, own[0])).append(file)
         else:
@@ -120,15 +120,14 @@ def _label(file: ObservationFile) -> str:
     return marker or stem_of(file.stored.path.name)
 
 
-def _may_join(day: int, file: ObservationFile, group: Sequence[ObservationFile]) -> bool:
+def _may_join(file: ObservationFile, group: Sequence[ObservationFile]) -> bool:
     """Files of two receivers are kept apart where in doubt: the check finds a copy by its measurements."""
     serial, place_m = file.recording.receiver_serial, _position_m(group)
     if serial and any(other.recording.receiver_serial == serial for other in group):
         return True
     if place_m and file.recording.position_m and math.dist(place_m, file.recording.position_m) > SAME_PLACE_M:
         return False
-    rivals = (other for other in group if not _may_be_forms(file, other))
-    return not any(_overlap(file.seconds(day), other.seconds(day)) for other in rivals)
+    return all(_may_be_forms(file, other) for other in group if _overlap(file.recording, other.recording))
 
 
 def _may_be_forms(file: ObservationFile, other: ObservationFile) -> bool:
@@ -148,8 +147,12 @@ def _likeness(file: ObservationFile, other: ObservationFile) -> tuple[bool, bool
     return same_serial, file.stored.path.parent == other.stored.path.parent
 
 
-def _overlap(one: int, other: int) -> bool:
-    return (one & other).bit_count() > min(SLACK_S, one.bit_count() // 2, other.bit_count() // 2)
+def _overlap(one: Recording, other: Recording) -> bool:
+    """By more than files that follow each other do."""
+    common_ns = min(one.last_ns, other.last_ns) - max(one.first_ns, other.first_ns)
+    return common_ns >= 0 and any(
+        common_ns >= min(SLACK_S * SECOND_NS, (own.last_ns - own.first_ns) // 2) for own in (one, other)
+    )
 
 
 def _mostly_within(seconds: int, covered: int) -> bool:

@@ -9,11 +9,13 @@ import polars as pl
 
 from unspoof.archive.jobs import FAILED, OUTCOMES, SiteDay
 from unspoof.outputs.columns import SCHEMA_VERSION
+from unspoof.result import Event
 
 EVENTS, SITE_DAYS, FILES = "events.parquet", "site_days.parquet", "files.parquet"
 
 _TEXTS, _TIME = pl.List(pl.String), pl.Datetime("us")
 _STATES = [state for state in OUTCOMES if state != FAILED]
+_PLACE = ("lat_deg", "lon_deg", "height_m")
 _COMMON = {
     "day": pl.Date,
     "site": pl.String,
@@ -28,7 +30,7 @@ _EVENT = {
     "satellites": _TEXTS,
     "station": pl.String,
     **dict.fromkeys(("max_distance_m", "max_clock_shift_m"), pl.Float64),
-    **dict.fromkeys(("false_lat_deg", "false_lon_deg", "false_height_m"), pl.Float64),
+    **{f"false_{name}": pl.Float64 for name in _PLACE},
     "report": pl.String,
 }
 _SITE_DAY = {
@@ -51,15 +53,23 @@ class FileRow:
 
 def tables(site_days: Sequence[SiteDay], files: Sequence[FileRow]) -> dict[str, bytes]:
     """By file name. Rows keep the order in which they are given."""
-    events = [
-        {"day": own.day, "site": own.site, "stations": own.stations, "report": own.report, **asdict(event)}
-        for own in site_days
-        for event in own.events
-    ]
+    events = [_event_row(own, event) for own in site_days for event in own.events]
     return {
         EVENTS: _parquet(events, {**_COMMON, **_EVENT}),
         SITE_DAYS: _parquet([_row(own) for own in site_days], {**_COMMON, **_SITE_DAY}),
         FILES: _parquet([asdict(own) for own in files], dict.fromkeys(("path", "use", "reason"), pl.String)),
+    }
+
+
+def _event_row(site_day: SiteDay, event: Event) -> dict[str, object]:
+    (moved,) = event.receivers
+    false = asdict(moved.false_position) if moved.false_position else {}
+    return {
+        **{name: getattr(site_day, name) for name in ("day", "site", "stations", "report")},
+        **vars(event),
+        **vars(moved),
+        **{f"false_{name}": false.get(name) for name in _PLACE},
+        "station": moved.name if false else None,
     }
 
 

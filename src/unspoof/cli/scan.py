@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import unspoof
-from unspoof.archive.result import WITHIN_M, ScanResult
+from unspoof.archive.result import WITHIN_M, Scan
 from unspoof.cli.check import EXIT_STATUS
 from unspoof.cli.terminal import Line, progress_bar, show
 
@@ -56,7 +56,7 @@ def scan(
     raise typer.Exit(EXIT_STATUS[result.state])
 
 
-def _findings(result: ScanResult) -> Iterator[Line]:
+def _findings(result: Scan) -> Iterator[Line]:
     from unspoof.archive.page import INDEX, headline
     from unspoof.archive.tables import EVENTS, FILES, SITE_DAYS
     from unspoof.report.wording import counted, listed
