@@ -22,6 +22,7 @@ from unspoof.formats.table_columns import VERSION_KEY
 from unspoof.gnss.ephemeris import Navigation
 from unspoof.observations import Observations
 from unspoof.screening.ephemerides import read_broadcast
+from unspoof.screening.units import with_sound_units
 
 _COMMENT = "Converted by unspoof."
 _MARKS = {".rnx": _COMMENT, ".nav": _COMMENT, ".parquet": VERSION_KEY, ".csv": HEADER}
@@ -107,7 +108,7 @@ class _Counted:
     ) -> None:
         self.epochs = self.measurements = self._read_bytes = 0
         self._total_bytes, self._report = sum(path.stat().st_size for path in files), report
-        self._blocks = read_receiver(files, warn, self._advance, hints)
+        self._blocks = with_sound_units(read_receiver(files, warn, self._advance, hints), files, warn)
 
     def __iter__(self) -> Iterator[Observations]:
         for block in self._blocks:

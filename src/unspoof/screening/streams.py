@@ -12,6 +12,7 @@ from unspoof.inputs import Receiver
 from unspoof.observations import Observations
 from unspoof.screening.copies import refuse_copies
 from unspoof.screening.coverage import EPHEMERIS_REACH_NS, Span, no_common_time, no_orbits, overlap
+from unspoof.screening.units import with_sound_units
 
 
 class Stream:
@@ -47,6 +48,7 @@ class Stream:
     def _open(self) -> Iterator[Observations]:
         self.bytes_read = 0
         blocks = read_receiver(self._files, self._warn, self._count, self._hints)
+        blocks = with_sound_units(blocks, self._files, self._warn)
         return blocks if self._window_ns is None else _within(blocks, self._window_ns)
 
     def _count(self, more_bytes: int) -> None:
