@@ -48,8 +48,8 @@ def read_log(
     path: Path, warn: Warn, progress: Callable[[int], None] | None, hints: Hints
 ) -> Iterator[Observations]:
     """One log, as non-empty blocks of whole epochs in order of time. The warnings come at its end."""
-    decoder, joiner = Decoder(_date_ns(path, hints.date_ns, warn), hints.glonass_channels), IndicatorJoiner()
-    held = Observations.empty()
+    decoder = Decoder(_date_ns(path, hints.date_ns, warn), hints.glonass_channels, is_file=True)
+    joiner, held = IndicatorJoiner(), Observations.empty()
     for part in _decoded(path, decoder, warn, progress):
         block = joiner.join(part.observations, part.indicators)
         if len(block):
@@ -67,7 +67,7 @@ def read_log(
 def read_contents(path: Path, warn: Warn, date_ns: int | None) -> Contents:
     """From one pass through the whole log."""
     navigation, station_m = [], None
-    for part in _decoded(path, Decoder(_date_ns(path, date_ns, warn)), warn):
+    for part in _decoded(path, Decoder(_date_ns(path, date_ns, warn), is_file=True), warn):
         navigation += [] if part.navigation is None else [part.navigation]
         station_m = part.station_m
     return Contents(navigation, station_m)
@@ -75,7 +75,7 @@ def read_contents(path: Path, warn: Warn, date_ns: int | None) -> Contents:
 
 def has_measurements(path: Path, date_ns: int | None) -> bool:
     """False for a log of ephemerides alone. One with neither is refused, with the cause."""
-    decoder, any_orbit = Decoder(_date_ns(path, date_ns, lambda _: None)), False
+    decoder, any_orbit = Decoder(_date_ns(path, date_ns, lambda _: None), is_file=True), False
     with closing(_decoded(path, decoder, lambda _: None)) as parts:
         for part in parts:
             if len(part.observations):
@@ -105,7 +105,7 @@ def _date_ns(path: Path, given_ns: int | None, warn: Warn) -> int | None:
     """What a decoder needs. RTCM that does not tell its week gets the user's, or else that of its name."""
     if given_ns is not None:
         return given_ns
-    decoder, waited = Decoder(), False
+    decoder, waited = Decoder(is_file=True), False
     with closing(_decoded(path, decoder, lambda _: None)) as parts:
         for part in parts:
             if len(part.observations):

@@ -154,12 +154,58 @@ def test_rtcm_among_ubx_without_measurements_is_used_whole():
     assert counts == [0] * RTCM_WAIT_AT_START + [RTCM_WAIT_AT_START + 1, 1]
 
 
-def test_rtcm_takes_over_when_ubx_stops_and_the_change_is_a_slip():
+def five_in_rtcm(second, station=1):
+    return b"".join(msm(1077, second, number < 5, number, 700, station=station) for number in range(1, 6))
+
+
+def five_in_ubx(second, apart_m=0.0):
+    """With the ranges of `five_in_rtcm`, but for the clock and `apart_m` between neighbours."""
+    return rawx(second, [measurement(number, 2.1e7 + number * apart_m) for number in range(1, 6)])
+
+
+def test_its_own_rtcm_takes_over_when_ubx_stops_and_the_change_is_a_slip():
     seconds = range(RTCM_WAIT + 5)
-    whole = decode(rawx(0) + b"".join(msm(1077, second, lock=700) for second in seconds) + rawx(seconds.stop))
+    whole = decode(five_in_ubx(0) + b"".join(map(five_in_rtcm, seconds)) + five_in_ubx(seconds.stop))
     assert epochs_ns(whole.observations) == [at_ns(second) for second in range(seconds.stop + 1)]
-    assert np.flatnonzero(whole.observations.lock & SLIP).tolist() == [1, seconds.stop]
+    slipped = whole.observations[whole.observations.lock & SLIP > 0]
+    assert epochs_ns(slipped) == [at_ns(1), at_ns(seconds.stop)]
     assert whole.skipped == {causes.SECOND_PROTOCOL: 1}
+
+
+def test_a_real_bases_own_rtcm_is_known_as_such():
+    frames = list(Framer(Counter()).feed(content("pair-m8p-static/base-20181004-1236.ubx.gz")))
+    log = b"".join(reframed(*frame) for number, frame in enumerate(frames) if number < 500 or frame[0] < UBX)
+    whole = decode(log)
+    assert len(epochs_ns(whole.observations)) > RTCM_WAIT
+    assert causes.OTHER_RECEIVER not in whole.skipped
+
+
+@pytest.mark.parametrize(
+    ("start", "epochs"),
+    [
+        (rawx(0, []), 0),
+        (rawx(0, [], week=0), 0),
+        (five_in_rtcm(0) + rawx(0, []), 0),
+        (five_in_ubx(0, apart_m=0.2) + five_in_rtcm(0), 1),
+        (five_in_ubx(0) + five_in_rtcm(0, station=2), 1),
+    ],
+    ids=["empty", "no time yet", "RTCM first", "other ranges", "other station"],
+)
+def test_a_bases_corrections_never_stand_in_for_a_rover(start, epochs):
+    station = rtcm(packed((12, 1005), (22, 0), (38, 3 * 10**10), (80, 0)))
+    log = start + station + b"".join(map(five_in_rtcm, range(1, RTCM_WAIT + 5)))
+    whole = decode(log, at_ns(0), is_file=True)
+    assert (len(epochs_ns(whole.observations)), whole.station_m) == (epochs, None)
+    assert whole.skipped[causes.OTHER_RECEIVER] >= RTCM_WAIT
+    assert decode(station).station_m == (3e6, 0, 0)
+
+
+@pytest.mark.parametrize("protocol", WRITERS)
+@pytest.mark.parametrize("seconds", [(1010, 11, 12, 13, 14), (11, 2, 12, 13, 14)])
+def test_a_wrong_tag_at_the_start_of_a_file_costs_one_epoch(protocol, seconds):
+    whole = decode(b"".join(map(WRITERS[protocol], seconds)), at_ns(0), is_file=True)
+    assert epochs_ns(whole.observations) == [at_ns(second) for second in range(11, 15)]
+    assert whole.skipped == {causes.OUT_OF_ORDER: 1}
 
 
 def test_tracks_are_kept_and_duplicates_sifted():

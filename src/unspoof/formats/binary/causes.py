@@ -13,6 +13,7 @@ SECOND_FORM = "RTCM measurements of a constellation that the epoch also holds in
 OTHER_STATION = "RTCM messages of a second station"
 LATE = "RTCM messages that came after their epoch had ended"
 SECOND_PROTOCOL = "epochs in a second protocol (UBX and SBF are preferred to RTCM)"
+OTHER_RECEIVER = "RTCM epochs that may be a base's, since they were not seen to match the UBX or SBF ones"
 REPEATED = "epochs that repeat earlier ones"
 OUT_OF_ORDER = "epochs that are out of order"
 UNKNOWN_SIGNAL = "measurements of an unidentified satellite or signal"

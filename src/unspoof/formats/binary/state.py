@@ -25,9 +25,9 @@ _CHANNELS = range(-7, 14)
 class State:
     """One for each `Decoder`."""
 
-    def __init__(self, date_ns: int | None) -> None:
+    def __init__(self, date_ns: int | None, is_file: bool) -> None:
         self.skipped: Counter[str] = Counter()
-        self.timeline, self.ephemerides = Timeline(self.skipped), Ephemerides(self.skipped, date_ns)
+        self.timeline, self.ephemerides = Timeline(self.skipped, is_file), Ephemerides(self.skipped, date_ns)
         self.date_ns = date_ns
         self.now_ns: int | None = None
         """The time of the latest observation message."""

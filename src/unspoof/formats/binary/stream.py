@@ -64,7 +64,9 @@ class Decoded:
     """The ephemerides that are new, with the latest ionosphere coefficients. None if neither is new."""
     indicators: Indicators
     station_m: tuple[float, float, float] | None
-    """The antenna's position as the stream last stated it, Earth-centred."""
+    """The antenna's position as the stream last stated it, Earth-centred. None beside UBX or SBF
+    measurements, where it may be a base's.
+    """
 
 
 class Decoder:
@@ -72,10 +74,13 @@ class Decoder:
 
     `date_ns` is a GPS time within three days of the stream's start, for RTCM that does not tell its week.
     `glonass_channels`, shape (PER_SYSTEM,) and NaN where unknown, serves until the stream tells them.
+    With `is_file` the first epochs wait for the next, which show a wrong first tag or a base's RTCM.
     """
 
-    def __init__(self, date_ns: int | None = None, glonass_channels: Floats | None = None) -> None:
-        self._state = state = State(date_ns)
+    def __init__(
+        self, date_ns: int | None = None, glonass_channels: Floats | None = None, is_file: bool = False
+    ) -> None:
+        self._state = state = State(date_ns, is_file)
         if glonass_channels is not None:
             state.channels[:] = glonass_channels
         self.skipped: Counter[str] = state.skipped
@@ -126,6 +131,7 @@ class Decoder:
         for kind, payload in self._dater.dated(frames, at_end):
             timeline.mixed |= kind >= UBX
             if payload and kind in handlers:  # An empty message is a poll for it.
+                timeline.had_native |= kind in _NATIVE_READERS
                 try:
                     handlers[kind](kind, payload)
                 except SkipError as error:
@@ -143,7 +149,8 @@ class Decoder:
     def _take(self) -> Decoded:
         state = self._state
         epochs, indicators = state.timeline.take()
-        return Decoded(self._tabulator.table(epochs), state.ephemerides.take(), indicators, state.station_m)
+        station_m = state.station_m if state.timeline.follows_rtcm else None
+        return Decoded(self._tabulator.table(epochs), state.ephemerides.take(), indicators, station_m)
 
 
 def looks_binary(head: bytes) -> bool:

@@ -4,6 +4,7 @@ from collections import Counter
 
 from unspoof.arrays import Floats
 from unspoof.formats.binary import causes
+from unspoof.formats.binary.own_rtcm import SAME_EPOCH_NS, OwnRtcm
 from unspoof.formats.binary.repeats import Repeats
 from unspoof.formats.binary.table import Epoch
 from unspoof.gnss.time import SECOND_NS
@@ -16,20 +17,23 @@ BACKWARD_EPOCHS = 3
 RTCM_WAIT_AT_START = 10
 """How many RTCM epochs wait to see whether a stream that holds UBX or SBF has measurements in them too."""
 RTCM_WAIT = 120
-"""How many wait once it had."""
+"""How many wait once it had. They are then used only if they are the receiver's own."""
 
-_SAME_EPOCH_NS = SECOND_NS // 40
-"""u-blox steers its RTCM tags to the second, and lets those of RXM-RAWX drift some milliseconds from it."""
 _MAX_UNDATED_REPORTS = 1000
 _NONE = Indicators.of()
 
 
 class Timeline:
-    """Native epochs are those of UBX and SBF, which say more than RTCM made of them."""
+    """Native epochs are those of UBX and SBF, which say more than RTCM made of them.
 
-    def __init__(self, skipped: Counter[str]) -> None:
-        self.mixed = False
-        """The stream holds UBX or SBF frames."""
+    Nobody waits for the epochs of a file, so its first ones are held until more is known.
+    """
+
+    def __init__(self, skipped: Counter[str], is_file: bool) -> None:
+        self.mixed = is_file
+        """The stream holds UBX or SBF frames, or may yet."""
+        self.had_native = False
+        """It holds their measurement messages, if only empty ones."""
         self.latest_ns: int | None = None
         self.behind = 0
         """New epochs from before the latest, since it came."""
@@ -39,28 +43,39 @@ class Timeline:
         self._epochs: list[Epoch] = []
         self._ahead: Epoch | None = None
         self._waiting: list[Epoch] = []
-        self._had_native = self._on_rtcm = False
+        self._on_rtcm, self._own_rtcm = False, OwnRtcm()
+        self._opening: list[Epoch] | None = [] if is_file else None
         self._reports: list[Report] = []
         self._report_times_ns: list[int] = []
         self._report_ns = 0
 
+    @property
+    def follows_rtcm(self) -> bool:
+        """The measurements are RTCM's, or there are no others."""
+        return self._on_rtcm or not self.had_native
+
     def add_native(self, time_ns: int, rows: Floats) -> None:
         """An epoch without rows only dates reports, as a receiver that tracks nothing may be guessing."""
         if not len(rows):
+            if self._opening and time_ns > self._opening[0][0]:
+                self._end_opening()
             if self.latest_ns is not None and 0 < time_ns - self._report_ns <= LEAP_AHEAD_NS:
                 self._report_ns = time_ns
             return
+        self._own_rtcm.note((time_ns, rows), is_native=True)
         self._drop_waiting()
-        if self._on_rtcm and time_ns < (self.latest_ns or 0) + _SAME_EPOCH_NS:
+        if self._on_rtcm and time_ns < (self.latest_ns or 0) + SAME_EPOCH_NS:
             self._skipped[causes.SECOND_PROTOCOL] += 1
         else:
             self._add((time_ns, rows))
-        self._had_native, self._on_rtcm = True, False
+        self._on_rtcm = False
 
     def add_rtcm(self, time_ns: int, rows: Floats) -> None:
         """It is used if no native epoch comes soon."""
+        if len(rows):
+            self._own_rtcm.note((time_ns, rows), is_native=False)
         self._waiting.append((time_ns, rows))
-        patience = RTCM_WAIT if self._had_native else RTCM_WAIT_AT_START * self.mixed
+        patience = RTCM_WAIT if self.had_native else RTCM_WAIT_AT_START * self.mixed
         if self._on_rtcm or len(self._waiting) > patience:
             self._use_waiting()
 
@@ -75,9 +90,10 @@ class Timeline:
 
     def finish(self) -> None:
         """Settle all that waits."""
-        if self._had_native:
+        if self.had_native:
             self._drop_waiting()
         self._use_waiting()
+        self._end_opening()
         if self._ahead:
             self._accept(self._ahead)
         self._ahead = None
@@ -98,8 +114,12 @@ class Timeline:
             self._waiting = []
 
     def _use_waiting(self) -> None:
+        if self.had_native:
+            self._end_opening()
         for epoch in self._waiting:
-            if self._had_native and not self._on_rtcm and epoch[0] < (self.latest_ns or 0) + _SAME_EPOCH_NS:
+            if self.had_native and not self._own_rtcm.holds(epoch[1]):
+                self._skipped[causes.OTHER_RECEIVER] += 1
+            elif not self.follows_rtcm and epoch[0] < (self.latest_ns or 0) + SAME_EPOCH_NS:
                 self._skipped[causes.SECOND_PROTOCOL] += 1
             else:
                 self._on_rtcm = True
@@ -107,6 +127,24 @@ class Timeline:
         self._waiting = []
 
     def _add(self, epoch: Epoch) -> None:
+        if self._opening is None:
+            self._place(epoch)
+            return
+        self._opening.append(epoch)
+        if epoch[0] > self._opening[0][0]:
+            self._end_opening()
+        elif len(self._opening) > BACKWARD_EPOCHS:
+            if epoch[0] < self._opening[0][0]:  # The first tag is the wrong one.
+                self._skipped[causes.OUT_OF_ORDER] += 1
+                del self._opening[0]
+            self._end_opening()
+
+    def _end_opening(self) -> None:
+        opening, self._opening = self._opening or [], None
+        for epoch in opening:
+            self._place(epoch)
+
+    def _place(self, epoch: Epoch) -> None:
         if self._ahead:
             if epoch[0] >= self._ahead[0]:
                 self._accept(self._ahead)
