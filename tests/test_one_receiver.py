@@ -130,3 +130,8 @@ def test_with_several_receivers_evidence_must_be_named_and_idle_evidence_is_repo
             unspoof.check(observed, out=tmp_path, **options)
     result = unspoof.check(observed, nav=broadcast, rdss=f"b={log}", out=tmp_path, clean=False)
     assert any("rdss-a.csv: was not used" in warning for warning in result.warnings)
+
+
+def test_dopplers_that_were_wrapped_at_16_bits_raise_no_alarm(tmp_path):
+    path = recording("fmt-rinex-rs/BME100HUN_R_20213550000_01D_30S_MO.crx")
+    assert unspoof.check(path, out=tmp_path, report=False).state == "unverified"

@@ -118,7 +118,7 @@ def test_a_clean_pair_through_a_caster_raises_none(network):
     assert network.monitor.site("stromlo")["time_gps"].startswith("2018-07-15")
 
 
-@pytest.mark.parametrize("site", ["sp", "roof", "replayed"])
+@pytest.mark.parametrize("site", ["sp", "stromlo", "roof", "replayed"])
 def test_live_states_are_those_of_check(network, site):
     assert live_changes(network.monitor, site) == changes(network.checked[site])
 

@@ -23,6 +23,8 @@ MAX_GAP_S = 330.0
 
 UNKNOWN_RATE_M_S = 1000.0
 """The range rate of a satellite near the horizon; the error of a rate that is not known."""
+MAX_RATE_M_S = 11_000.0
+"""More than a low orbit and a poor crystal give. Some converters wrap negative Dopplers at 16 bits."""
 DOPPLER_SIGMA_M_S = 0.1
 PHASE_RATE_SIGMA_M_S = 0.003
 CODE_STEP_SIGMA_M = 2.0
@@ -133,7 +135,7 @@ class Tracker:
         samples = np.empty(len(observations), _SAMPLE)
         samples["code_m"] = observations.pseudorange_m
         samples["phase_m"] = observations.sound_phase_cycles() * wavelength_m
-        samples["doppler_m_s"] = -observations.doppler_hz * wavelength_m
+        samples["doppler_m_s"] = doppler_m_s(observations)
         samples["channel"] = self._tracks.find(channel_key)
         samples["slipped"] = observations.lock & SLIP
         rows = np.zeros(len(observations), _ROW)
@@ -161,6 +163,12 @@ def _count_satellites(epoch: Ints, satellite: Shorts, chosen: Bools, counts: Int
             counts[epoch[row]] += epoch[row] * SATELLITE_IDS + satellite[row] != last
             last = epoch[row] * SATELLITE_IDS + satellite[row]
     return counts
+
+
+def doppler_m_s(observations: Observations) -> Floats:
+    """The range rate that each Doppler gives; NaN if it is none that a receiver could have."""
+    rate_m_s = -observations.doppler_hz * SPEED_OF_LIGHT_M_S / observations.carrier_hz
+    return np.where(np.abs(rate_m_s) <= MAX_RATE_M_S, rate_m_s, np.nan)
 
 
 def within_a_millisecond(clock_m: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from unspoof.align.noise import erratic
-from unspoof.align.tracks import Tracks, whole_milliseconds_m
+from unspoof.align.tracks import Tracks, doppler_m_s, whole_milliseconds_m
 from unspoof.arrays import Bools, Floats, Ints, kernel
 from unspoof.detect.clusters import MIN_SOURCE_SATELLITES
 from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S
@@ -48,7 +48,7 @@ class CoherenceWatch:
         rows, wavelength_m = tracks.observations, SPEED_OF_LIGHT_M_S / tracks.observations.carrier_hz
         slots = self._tracks.find(tracks.key)
         samples = np.stack(
-            [rows.pseudorange_m, rows.sound_phase_cycles() * wavelength_m, -rows.doppler_hz * wavelength_m], 1
+            [rows.pseudorange_m, rows.sound_phase_cycles() * wavelength_m, doppler_m_s(rows)], 1
         )
         sums = _follow(
             rows.time_ns, tracks.born_ns, samples, rows.lock & SLIP > 0, self._tracks.records, slots
