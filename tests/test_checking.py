@@ -112,7 +112,7 @@ def test_one_receiver_without_navigation_says_what_was_not_tested():
     alone, no_navigation, gap = result.untested
     assert "needs two receivers" in alone
     assert "positions were skipped and no signal could be called authentic" in no_navigation
-    assert "between 2025-03-01T12:00:02 and 2025-03-01T12:10:00" in gap
+    assert "between 2025-03-01 12:00:02 and 12:10:00" in gap
     assert (result.state, result.state_share["unverified"], result.events) == ("unverified", 1, ())
     assert pl.read_csv("out/positions.csv").shape == (0, 12)
     assert not Path("out/clean").exists()
@@ -169,4 +169,4 @@ def test_a_held_alarm_and_an_early_end_are_stated(tmp_path):
         unspoof.check(made.observations.values(), out=tmp_path / "out", method="snm").untested
     )
     assert "In 40 of 100 epochs the alarm was only held" in untested
-    assert "The data of b ended early, at 2025-03-12T12:00:59." in untested
+    assert "The data of b ended early, at 2025-03-12 12:00:59." in untested

@@ -26,7 +26,7 @@ from unspoof.outputs.writer import write_tables
 from unspoof.result import Event, Result, Settings
 from unspoof.screening.copies import refuse_copies
 from unspoof.screening.coverage import no_common_time, no_orbits, warn_of_missing_orbits, warn_of_unused
-from unspoof.screening.ephemerides import read_broadcast
+from unspoof.screening.ephemerides import read_broadcast, trusts_decoded
 from unspoof.screening.streams import Stream, open_streams
 from unspoof.site import SiteDirections
 from unspoof.verdicts import Assessment
@@ -62,10 +62,12 @@ class CheckRun:
         self._request, self._scratch, self._warnings, self._progress = request, scratch, warnings, progress
         self._names, self._settings = [own.name for own in request.receivers], request.settings
         aiding = [request.aiding.read(name) for name in self._names]
-        self._preferred = read_broadcast(request.preferred_files, warnings.add, request.date_ns).navigation
+        preferred = read_broadcast(request.preferred_files, warnings.add, request.date_ns)
+        self._preferred = preferred.navigation
         others = {*request.settings.navigation_files, *request.own_logs} - {*request.preferred_files}
         fallback = read_broadcast(sorted(others), warnings.add, request.date_ns)
         self._navigation = Navigation.merge(self._preferred, fallback.navigation)
+        self._decoded = np.append(preferred.decoded, fallback.decoded)
         self._decoded_files = [path for path in fallback.files if path in request.own_logs]
         self._measured, self._done = request.receivers, 0.0
         self._jamming: Sequence[tuple[Ints, Floats]] = ()
@@ -138,6 +140,7 @@ class CheckRun:
         )
         self._measured, self._jamming, self._done = received.receivers, received.jamming, _RECEIVING_SHARE
         self._navigation = Navigation.merge(self._navigation, received.navigation)
+        self._decoded = np.append(self._decoded, np.ones(len(received.navigation.rank), np.bool_))
         if received.navigation.span_ns:
             self._add_navigation_files(self._request.out / DECODED)
 
@@ -164,6 +167,8 @@ class CheckRun:
         for block in self._assess(streams):
             refuse_copies(self._names, [part.observations for part in block.receivers])
             tally.add(block)
+            if not tally.by_decoded_orbits:
+                tally.by_decoded_orbits = trusts_decoded(block, self._navigation, self._decoded)
             self._events += self._tracker.add(block)
             if self._sketch:
                 self._sketch.add(block)

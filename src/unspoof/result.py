@@ -42,6 +42,10 @@ class Displacement:
     clock_shift_time_gps: datetime | None = None
     max_clock_shift_m: float | None = None
     """The shift of greatest size, with its sign."""
+    clock_step_ms: int = 0
+    """Whole milliseconds that are left out of `clock_shift_m`, since the receiver may have made them."""
+    max_unverified_distance_m: float | None = None
+    """In a `suspect` event, from an unverified fix to the latest trusted one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +63,8 @@ class Event:
     satellites: tuple[str, ...]
     """Those with a spoofed signal."""
     receivers: tuple[Displacement, ...]
+    gap_s: float = 0.0
+    """The time between its start and its end for which there is no data."""
 
 
 @dataclass(frozen=True, kw_only=True)

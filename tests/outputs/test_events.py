@@ -60,7 +60,7 @@ def test_a_takeover_is_measured_across_its_onset_despite_a_receiver_step(stepped
     fixes += [Fix(epoch, FALSE, 900, clock_m(epoch) + 600) for epoch in range(22, 30)]
     (found,) = events(assessment("c" * 20 + "uu" + "S" * 8, fixes), edges=[15, 21])[0].receivers
     assert (found.distance_m, found.trusted_position.time_gps) == (900, at(19))
-    assert (found.clock_shift_m, found.clock_shift_time_gps) == (600, at(22))
+    assert (found.clock_shift_m, found.clock_shift_time_gps) == (pytest.approx(600, abs=0.2), at(22))
 
 
 @pytest.mark.parametrize("trusted_epochs", [range(5), [98]], ids=["too long ago", "no rate"])
@@ -90,3 +90,23 @@ def test_events_do_not_depend_on_the_blocks(epochs):
         )
     block = assessment("".join(epoch[0] for epoch in epochs), items)
     assert events(block) == events(block, range(len(epochs))) == events(block, range(0, len(epochs), 3))
+
+
+@pytest.mark.parametrize(("step_ms", "own_ms"), [(-2, -2), (3, 0), (-5, 0), (1000, 0), (90_000, 0)])
+def test_only_a_small_step_at_the_onset_may_be_the_receivers(step_ms, own_ms):
+    fixes = [Fix(epoch, clock_m=150.0 * epoch) for epoch in range(5)]
+    block = assessment("cccccS", [*fixes, Fix(5, FALSE, 900, 750 + 600 + step_ms * MILLISECOND_M)])
+    block.time_ns[5] += step_ms * 1_000_000
+    (found,) = events(block)[0].receivers
+    assert found.clock_step_ms == own_ms
+    assert found.clock_shift_m == pytest.approx(600 + (step_ms - own_ms) * MILLISECOND_M, abs=0.01)
+
+
+@pytest.mark.parametrize("edges", [(), range(9)])
+def test_a_suspect_event_has_its_own_gaps_and_its_furthest_fix(edges):
+    fixes = [Fix(0), *(Fix(epoch, Solution.UNVERIFIED, far) for epoch, far in ((1, 999), (4, 360), (5, 20)))]
+    block = assessment("cuu????c", fixes)
+    for first in (3, 5, 7):
+        block.time_ns[first:] += 99_000_000_000
+    (event,) = events(block, edges)
+    assert (event.gap_s, event.receivers[0].max_unverified_distance_m) == (100, 360)

@@ -1,7 +1,13 @@
+from dataclasses import replace
+from pathlib import Path
+
 import pytest
 from assessments import Fix, Row, assessment
 from reports import sketched
 
+from unspoof.cli.findings import findings
+from unspoof.observations import JAMMING, SPOOFING
+from unspoof.outputs.summary import DECODED_ORBITS
 from unspoof.report.account import account, badge
 from unspoof.verdicts import Reason, Solution, Verdict
 
@@ -78,3 +84,54 @@ def test_several_events_are_counted_and_the_longest_is_named():
 def test_what_is_not_known_is_said(states, look, phrase):
     text, _, (shown, _) = told(states, [], navigation=False)
     assert (shown, phrase in text) == (look, True)
+
+
+@pytest.mark.parametrize(
+    ("step_ms", "figure", "drawn_us"),
+    [(1, "+0 ns (or +1 ms)", 0), (5, "+5.00 ms", 5e3), (1000, "+1.00 s", 1e6)],
+)
+def test_whole_milliseconds_of_a_pull_are_not_hidden(step_ms, figure, drawn_us):
+    fixes = [*map(Fix, range(3)), Fix(3, FALSE, 900, step_ms * 299_792.458)]
+    text, figures, _ = told("cccS", fixes)
+    assert figures["Time pulled"] == figure
+    assert ("may be the receiver's own" in text) == (step_ms == 1)
+    result, sketch = sketched([assessment("cccS", [*map(Row, range(4)), *fixes])])
+    assert sketch.finish(result, Path())["receivers"][0]["fixes"]["spoofed"]["clock"] == [drawn_us]
+
+
+@pytest.mark.parametrize(("other_m", "name"), [(900, "r0"), (90_000, "r1")])
+def test_position_and_clock_are_one_receivers_unless_that_hides_a_pull(other_m, name):
+    text = told("S", [Fix(0), Fix(0, FALSE, 900, 600)], [Fix(0), Fix(0, FALSE, 800, other_m)])[0]
+    assert "At receiver r0" in text
+    assert f"clock of receiver {name}" in text
+
+
+def test_a_suspect_event_names_the_receiver_that_moved():
+    text = told("c?", *([Fix(0), Fix(1, Solution.UNVERIFIED, far)] for far in (3, 360)))[0]
+    assert "receiver r1 moved up to 360 m from its last trusted one" in text
+    assert "how far" not in text
+
+
+def test_a_gap_is_no_part_of_a_duration():
+    block = assessment("?" * 9, [*map(Row, range(9))])
+    block.time_ns[5:] += 599_000_000_000
+    result = sketched([block])[0]
+    assert "to 12:10:07 (7 s of data, and 10 min 0 s without)" in account(result)[0].sentence
+    assert "between 2025-03-01 12:00:04 and 12:10:04" in result.untested[-1]
+
+
+def test_decoded_orbits_qualify_the_truth():
+    result = sketched([assessment("S", [Row(0), Fix(0), Fix(0, FALSE, 900)])])[0]
+    for own, said in ((result, False), (replace(result, untested=(DECODED_ORBITS,)), True)):
+        (recovery,) = (point for point in account(own) if point.label == "Truth recovered")
+        (really,) = (line.text for line in findings(own) if "really at" in line.text)
+        assert ["orbits are genuine" in text for text in (recovery.sentence, recovery.figure, really)] == [
+            said
+        ] * 3
+
+
+def test_a_receivers_own_reports_in_clear_epochs_are_counted():
+    block = assessment("ccc?", *[[Row(epoch, name) for epoch in range(4) for name in ("G05", "G07")]] * 2)
+    block.receivers[1].observations.reported[2:] = [SPOOFING] * 2 + [SPOOFING | JAMMING] * 4
+    (sentence,) = sketched([block])[0].untested
+    assert "r1 itself reported spoofing in 2 and jamming in 1 of the 3 clear epochs" in sentence

@@ -4,7 +4,16 @@ from collections.abc import Iterator, Sequence
 
 from unspoof.cli.terminal import Line
 from unspoof.outputs.folder import CLEAN, REPORT, output_files
-from unspoof.report.sentences import coverage, displacement, gravest, headline, splitter_caveat, when, why
+from unspoof.report.sentences import (
+    coverage,
+    displacement,
+    gravest,
+    headline,
+    splitter_caveat,
+    strayed,
+    when,
+    why,
+)
 from unspoof.report.wording import listed, place, share
 from unspoof.result import Event, ReceiverSummary, Result
 
@@ -64,9 +73,11 @@ def _event(event: Event, result: Result) -> Iterator[Line]:
         yield Line(
             f"Spoofed satellites ({len(event.satellites)}): {listed(event.satellites, MOST_SATELLITES)}", 2
         )
+    if moved := strayed([event], result):
+        yield Line(moved, 2)
     if event.state == "spoofed" and result.settings.navigation_files:
         for found in event.receivers[:MOST_LISTED]:
-            first, *clauses = displacement(found, event)
+            first, *clauses = displacement(found, event, result)
             yield Line(first, 2)
             yield from (Line(clause, 4) for clause in clauses)
         yield from _more(len(event.receivers))

@@ -17,6 +17,7 @@ _NAMES = "epochs", "signals", "positions", "events", "power"
 _TIME = pl.Datetime("us")
 _EVENT = "state", "start_gps", "end_gps", "ongoing", "reason", "satellites"
 _DISPLACEMENT = "distance_m", "max_distance_m", "clock_shift_m", "clock_shift_time_gps", "max_clock_shift_m"
+_LAST = "clock_step_ms", "max_unverified_distance_m"
 _POSITION = tuple(field.name for field in fields(Position))
 
 
@@ -77,6 +78,7 @@ def _events(result: Result) -> pl.DataFrame:
         *zip(_EVENT, types, strict=True),
         ("receiver", pl.String),
         *((name, _TIME if name.endswith("_gps") else pl.Float64) for name in measures),
+        *zip((*_LAST, "gap_s"), (pl.Int64, pl.Float64, pl.Float64), strict=True),
     ]
     rows = [
         (
@@ -89,6 +91,8 @@ def _events(result: Result) -> pl.DataFrame:
                 for place in (found.false_position, found.trusted_position)
                 for name in _POSITION
             ),
+            *(getattr(found, name) for name in _LAST),
+            event.gap_s,
         )
         for number, event in enumerate(result.events, 1)
         for found in event.receivers

@@ -9,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from unspoof.gnss.time import SECOND_NS, to_datetime, to_iso
+from unspoof.gnss.time import SECOND_NS, to_datetime
 from unspoof.inputs import Receiver
 from unspoof.outputs.columns import SCHEMA_VERSION
-from unspoof.outputs.tally import Tally
+from unspoof.outputs.moments import moment
+from unspoof.outputs.tally import REPORTS, Tally
 from unspoof.result import Event, ReceiverSummary, Result, Settings
 from unspoof.verdicts import Reason, State, Verdict
 
@@ -21,6 +22,10 @@ EARLY_END_SHARE = 0.05
 GAP_STEPS = 5
 GAP_NS = 10 * SECOND_NS
 """A silence of the whole site is mentioned if it is longer than this, and than `GAP_STEPS` usual steps."""
+DECODED_ORBITS = (
+    "Trusted positions rest on orbits that were decoded from a log or samples. A spoofer can forge these, "
+    "and so move the positions unseen. Confirm them with a navigation file from elsewhere (--nav)."
+)
 
 
 def summarise(
@@ -104,6 +109,15 @@ def _untested(tally: Tally, receivers: Sequence[Receiver], settings: Settings) -
             f"The method {settings.method.name} runs as published, for comparison. On real receivers it "
             "can raise false alarms, miss an attack, and take false signals for true. Rely on the default."
         )
+    if tally.by_decoded_orbits:
+        yield DECODED_ORBITS
+    for receiver, counts in zip(receivers, tally.overruled.tolist(), strict=True):
+        if told := [f"{what} in {count:,}" for what, count in zip(REPORTS, counts, strict=True) if count]:
+            yield (
+                f"Receiver {receiver.name} itself reported {' and '.join(told)} of the "
+                f"{tally.epochs[State.CLEAR].sum():,} clear epochs. These are clear only of a common source: "
+                "jamming, a few false signals or several transmitters are not ruled out."
+            )
     for reason in np.flatnonzero(unverified).tolist():
         yield f"In {unverified[reason]:,} of {epochs:,} epochs no test had power: {Reason(reason).text}."
     if tally.by_continuity:
@@ -115,8 +129,9 @@ def _untested(tally: Tally, receivers: Sequence[Receiver], settings: Settings) -
         yield f"In {held:,} of {epochs:,} epochs the alarm was only held: {Reason.NOT_YET_CLEARED.text}."
     for receiver, (start_ns, end_ns) in zip(receivers, tally.spans_ns.tolist(), strict=True):
         if tally.span_ns[1] - end_ns > max(GAP_NS, (tally.span_ns[1] - start_ns) * EARLY_END_SHARE):
-            yield f"The data of {receiver.name} ended early, at {to_iso(end_ns)}."
+            yield f"The data of {receiver.name} ended early, at {moment(to_datetime(end_ns))}."
     (first_ns, last_ns), (before_ns, after_ns) = tally.span_ns, tally.longest_gap_ns
     gap_ns = after_ns - before_ns
     if gap_ns > GAP_NS and epochs > 2 and gap_ns > GAP_STEPS * (last_ns - first_ns - gap_ns) / (epochs - 2):
-        yield f"No receiver had data between {to_iso(before_ns)} and {to_iso(after_ns)}, the longest gap."
+        before, after = to_datetime(before_ns), to_datetime(after_ns)
+        yield f"No receiver had data between {moment(before)} and {moment(after, before)}, the longest gap."

@@ -3,8 +3,12 @@
 import numpy as np
 
 from unspoof.gnss.signals import PER_SYSTEM, SYSTEM_LETTERS
+from unspoof.observations import JAMMING, SPOOFING
 from unspoof.outputs.fixes import TimedFixes
 from unspoof.verdicts import Assessment, Reason, Solution, State, Verdict
+
+REPORTS = {"spoofing": SPOOFING, "jamming": JAMMING}
+"""Of a receiver's own detectors."""
 
 
 class Tally:
@@ -31,6 +35,10 @@ class Tally:
         """
         self.by_continuity = False
         """Some fix was trusted on that basis."""
+        self.by_decoded_orbits = False
+        """Some trusted fix rests on an orbit from a log or samples. Set by whoever holds the orbits."""
+        self.overruled = np.zeros((receivers, len(REPORTS)), np.int64)
+        """Each receiver's `clear` epochs in which it made each of the `REPORTS`."""
 
     @property
     def span_ns(self) -> tuple[int, int]:
@@ -59,6 +67,9 @@ class Tally:
             fixed = part.own.epoch[part.own.solution == Solution.TRUSTED]
             over = (held & spoofed)[fixed].sum()
             self.attacked[number] += spoofed[present[number]].sum() - over, spoofed[fixed].sum() - over
+            for column, bit in enumerate(REPORTS.values()):
+                reporting = np.unique(part.epoch[part.observations.reported & bit > 0])
+                self.overruled[number, column] += np.sum(block.state[reporting] == State.CLEAR)
             self.by_continuity |= bool((part.own.basis == Reason.CONTINUITY).any())
             trusted = TimedFixes.of(part.own, Solution.TRUSTED, block.time_ns)
             self.trusted[number] = (self.trusted[number] + trusted)[-1:]

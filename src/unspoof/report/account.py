@@ -9,23 +9,29 @@ import numpy as np
 
 from unspoof.gnss.frames import from_geodetic
 from unspoof.report.sentences import (
+    NOISE_M,
     clock_offset,
     clock_peak,
+    covered,
     gravest,
     lost_the_clock,
+    orbit_caveat,
     position_offset,
+    strayed,
     when,
     why,
 )
 from unspoof.report.wording import clock_shift, counted, duration, length, share
-from unspoof.result import Event, Result
+from unspoof.result import Displacement, Event, Result
 
 RECOVERED_SHARE = 0.9
 """Of the spoofed epochs, at every receiver. With less the truth counts as recovered in part."""
-NOISE_M = 15.0
-"""Two fixes, or their clocks, can differ by this much with no pull at all."""
+OUTWEIGHS = 10
+"""The verdict gives one receiver's position and clock, unless another's clock moved so many times as far."""
 MOSTLY = 0.5
 """A `clear` result with less of its epochs clear is shown as clear only in part."""
+
+_Found = tuple[Displacement, Event]
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,12 @@ def account(result: Result) -> list[Point]:
                 Point(f"The site was also suspect in {share(result.state_share['suspect'])} of the epochs.")
             )
     elif suspect:
-        points += [_time("The site was suspect", suspect), Point(_CANNOT_TELL)]
+        moved = strayed(suspect, result)
+        points.append(_time("The site was suspect", suspect))
+        points += [Point(moved)] if moved else []
+        points.append(
+            Point(_CANNOT_TELL.format("" if moved else ", nor how far position and time were pulled"))
+        )
     elif result.state == "clear":
         points.append(Point(_CLEAR if result.settings.method.name == "default" else _PASSED))
     if result.events and (result.events[0].start_gps == result.start_gps or not result.state_share["clear"]):
@@ -73,7 +84,7 @@ def account(result: Result) -> list[Point]:
 
 
 _CANNOT_TELL = (
-    "The evidence cannot tell whether that was an attack, nor how far position and time were pulled. "
+    "The evidence cannot tell whether that was an attack{}. "
     "Rely on no fix of that time unless it is marked trusted."
 )
 _CLEAR = "In those epochs enough signals were shown to come from different directions, as real ones do."
@@ -83,8 +94,10 @@ _UNVERIFIED = "This is no all-clear: these data neither show spoofing nor rule i
 
 def _time(what: str, events: Sequence[Event]) -> Point:
     (longest,) = gravest(events, 1)
-    total = sum((own.end_gps - own.start_gps for own in events), timedelta())
-    figure = duration(total) if total else counted(len(events), "epoch")
+    total = sum(map(covered, events), timedelta())
+    figure = duration(total) + " of data" * any(own.gap_s for own in events)
+    if all(own.start_gps == own.end_gps for own in events):
+        figure = counted(len(events), "epoch")
     text = f"{what} {when(longest)}"
     if len(events) > 1:
         text = f"{what} {len(events):,} times, for {figure} in all, and longest {when(longest)}"
@@ -111,19 +124,31 @@ def _pulls(result: Result, events: Sequence[Event]) -> Iterator[Point]:
             "Without navigation data, the pull on position and time and the true position are unknown."
         )
         return
-    yield _position(result, events)
-    yield _clock(events)
+    moved = [(own, event) for event in events for own in event.receivers if own.distance_m is not None]
+    furthest = max(moved, key=lambda pair: pair[0].max_distance_m or 0, default=None)
+    yield _position(result, events, furthest)
+    yield _clock(events, furthest)
     yield _recovery(result)
 
 
-def _clock(events: Sequence[Event]) -> Point:
+def _clock(events: Sequence[Event], furthest: _Found | None) -> Point:
     label = "Time pulled"
     shifted = [(own, event) for event in events for own in event.receivers if own.clock_shift_m is not None]
     if not shifted:
         return Point("How far time was pulled could not be measured.", label, "Unknown")
-    own, event = max(shifted, key=lambda pair: abs(pair[0].max_clock_shift_m or 0))
-    if abs(own.max_clock_shift_m or 0) >= NOISE_M:
+    own, event = max(
+        shifted,
+        key=lambda pair: (_shift_m(pair[0]) >= NOISE_M or bool(pair[0].clock_step_ms), _shift_m(pair[0])),
+    )
+    if (
+        furthest
+        and (furthest[0].max_distance_m or 0) >= NOISE_M
+        and _shift_m(furthest[0]) >= max(NOISE_M, _shift_m(own) / OUTWEIGHS)
+    ):
+        own, event = furthest
+    if _shift_m(own) >= NOISE_M or own.clock_step_ms:
         figure = f"{clock_shift(own.clock_shift_m or 0)}{clock_peak(own)}".replace("microseconds", "µs")
+        figure += f" (or {own.clock_step_ms:+} ms)" * bool(own.clock_step_ms)
         text = f"The clock of receiver {own.name} was off by {clock_offset(own, event)}."
         return Point(
             text, label, figure + " at first" * (own.clock_shift_time_gps == event.start_gps < event.end_gps)
@@ -134,11 +159,14 @@ def _clock(events: Sequence[Event]) -> Point:
     return Point("Time was not pulled measurably.", label, "Not measurably")
 
 
-def _position(result: Result, events: Sequence[Event]) -> Point:
+def _shift_m(found: Displacement) -> float:
+    return abs(found.max_clock_shift_m or 0)
+
+
+def _position(result: Result, events: Sequence[Event], furthest: _Found | None) -> Point:
     label = "Position pulled"
-    moved = [(own, event) for event in events for own in event.receivers if own.distance_m is not None]
-    if moved:
-        own, event = max(moved, key=lambda pair: pair[0].max_distance_m or 0)
+    if furthest:
+        own, event = furthest
         if (own.max_distance_m or 0) < NOISE_M:
             return Point("The position was not pulled measurably.", label, "Not measurably")
         during = own.trusted_position and own.trusted_position.time_gps >= event.start_gps
@@ -170,4 +198,9 @@ def _recovery(result: Result) -> Point:
     if least != most:
         extent += f" at the best receiver, and in {least} at the worst"
     figure = "Yes" if min(parts) >= RECOVERED_SHARE else "In part"
-    return Point(f"A trusted position was recovered {extent}.", label, figure)
+    caveat = orbit_caveat(result)
+    return Point(
+        f"A trusted position was recovered {extent}{caveat}.",
+        label,
+        figure + ", if the orbits are genuine" * bool(caveat),
+    )

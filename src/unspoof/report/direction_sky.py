@@ -10,17 +10,13 @@ from unspoof.arrays import Floats, Ints
 from unspoof.arrival.log import JudgedLog
 from unspoof.gnss.signals import satellite_name
 from unspoof.gnss.time import to_iso
+from unspoof.report.looks import LOOKS
 from unspoof.verdicts import Reason, State, Verdict
 
 MAX_POINTS = 1500
 """Of each verdict, from the other epochs."""
 _RING_DEG = 20.0
 """The elevation at which an azimuth is drawn if no elevation is known."""
-_LOOKS = {
-    Verdict.AUTHENTIC: ("#0072b2", "circle"),
-    Verdict.UNVERIFIED: ("#767676", "diamond-open"),
-    Verdict.SPOOFED: ("#d55e00", "x"),
-}
 
 
 def sky_page(found: JudgedLog, name: str, period_deg: float) -> str:
@@ -34,7 +30,7 @@ def sky_page(found: JudgedLog, name: str, period_deg: float) -> str:
     titles = "Where the satellites are", "Where the signals come from, in the antenna's frame"
     figure = make_subplots(1, 2, specs=[[{"type": "polar"}] * 2], subplot_titles=titles)
     for column, direction_deg in enumerate((log.expected_deg, measured_deg), 1):
-        for verdict in _LOOKS:
+        for verdict in (Verdict.AUTHENTIC, Verdict.UNVERIFIED, Verdict.SPOOFED):
             rows = np.flatnonzero(judgement.verdict == verdict)
             _draw(figure, column, found, direction_deg, rows[:: len(rows) // MAX_POINTS + 1], verdict, False)
             _draw(figure, column, found, direction_deg, rows[found.epoch[rows] == shown], verdict, True)
@@ -78,7 +74,7 @@ def _draw(
     large: bool,
 ) -> None:
     rows = rows[~np.isnan(direction_deg[rows, 0])]
-    colour, symbol = _LOOKS[verdict]
+    look = LOOKS[verdict.name.lower()]
     figure.add_scatterpolar(
         theta=direction_deg[rows, 0].round(1).tolist(),
         r=np.nan_to_num(direction_deg[rows, 1], nan=_RING_DEG).round(1).tolist(),
@@ -86,8 +82,9 @@ def _draw(
         mode="markers+text" if large and (column, verdict) != (2, Verdict.SPOOFED) else "markers",
         textposition="top center",
         marker={
-            "color": colour,
-            "symbol": symbol,
+            "color": look.colour,
+            "symbol": look.symbol,
+            "line": {"color": look.colour, "width": 2 if large else 1},
             "size": 12 if large else 4,
             "opacity": 1 if large else 0.2,
         },

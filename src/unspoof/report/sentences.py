@@ -1,7 +1,9 @@
 """What both the terminal and the page say of a result."""
 
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 
+from unspoof.outputs.summary import DECODED_ORBITS
 from unspoof.report.wording import clock_shift, counted, duration, length, moment, place, share
 from unspoof.result import Displacement, Event, Result
 from unspoof.verdicts import Reason
@@ -9,6 +11,8 @@ from unspoof.verdicts import Reason
 LARGER = 1.2
 """The largest offset is shown beside the last one if it is this many times as large, and `LARGER_M` more."""
 LARGER_M = 30.0
+NOISE_M = 15.0
+"""Two fixes, or their clocks, can differ by this much with no pull at all."""
 
 _HEADLINES = {
     "spoofed": "false signals were received; the alarm stood in {} of the epochs.",
@@ -43,7 +47,7 @@ def splitter_caveat(result: Result) -> str | None:
 
 def gravest(events: Sequence[Event], most: int) -> list[Event]:
     """The spoofed before the suspect and the long before the short, but in order of time."""
-    ranked = sorted(events, key=lambda event: (event.state != "spoofed", event.start_gps - event.end_gps))
+    ranked = sorted(events, key=lambda event: (event.state != "spoofed", -covered(event)))
     return sorted(ranked[:most], key=lambda event: event.start_gps)
 
 
@@ -53,8 +57,37 @@ def when(event: Event, result: Result | None = None) -> str:
     text = f"at {start} (one epoch)"
     if event.end_gps > event.start_gps:
         end, span = moment(event.end_gps, event.start_gps), duration(event.end_gps - event.start_gps)
+        if event.gap_s:
+            span = (
+                f"{duration(covered(event))} of data, and {duration(timedelta(seconds=event.gap_s))} without"
+            )
         text = f"from {start} to {end} ({span})"
     return text + ", and still at the end of the data" * event.ongoing
+
+
+def covered(event: Event) -> timedelta:
+    """Its length without its gaps."""
+    return max(event.end_gps - event.start_gps - timedelta(seconds=event.gap_s), timedelta())
+
+
+def orbit_caveat(result: Result) -> str:
+    """What follows a claim to know the true position."""
+    return ", if the decoded orbits are genuine" * (DECODED_ORBITS in result.untested)
+
+
+def strayed(events: Sequence[Event], result: Result) -> str | None:
+    """Which of the receivers that stand still seemed to move furthest in suspect events."""
+    distance_m, name = max(
+        (
+            (own.max_unverified_distance_m or 0, own.name)
+            for event in events
+            for own, receiver in zip(event.receivers, result.receivers, strict=True)
+            if not receiver.moving
+        ),
+        default=(0, ""),
+    )
+    text = f"The fix of receiver {name} moved up to {length(distance_m)} from its last trusted one."
+    return text if distance_m >= NOISE_M else None
 
 
 def why(event: Event) -> str:
@@ -62,7 +95,7 @@ def why(event: Event) -> str:
     return Reason[event.reason.upper()].text
 
 
-def displacement(found: Displacement, event: Event) -> Iterator[str]:
+def displacement(found: Displacement, event: Event, result: Result) -> Iterator[str]:
     """Where a receiver was put, and then clauses on where it was and how far off."""
     false, trusted = found.false_position, found.trusted_position
     if false is None and event.reason == "two_solutions":
@@ -74,7 +107,8 @@ def displacement(found: Displacement, event: Event) -> Iterator[str]:
     if trusted is None:
         yield "its true position is unknown: it had no trusted fix"
     elif trusted.time_gps >= event.start_gps:
-        yield f"it is really at {place(trusted)} (recovered at {moment(trusted.time_gps, event.start_gps)})"
+        recovered = moment(trusted.time_gps, event.start_gps)
+        yield f"it is really at {place(trusted)} (recovered at {recovered}){orbit_caveat(result)}"
     else:
         yield f"it was last trusted at {place(trusted)} (at {moment(trusted.time_gps, event.start_gps)})"
     offsets = {"position": position_offset(found), "clock": clock_offset(found, event)}
@@ -97,7 +131,13 @@ def clock_offset(found: Displacement, event: Event) -> str | None:
     text = clock_shift(found.clock_shift_m)
     if lost_the_clock(found):
         text += f" when last measurable, at {moment(found.clock_shift_time_gps, event.start_gps)}"
-    return text + clock_peak(found)
+    text += clock_peak(found)
+    if found.clock_step_ms:
+        text += (
+            f", not counting a step of {found.clock_step_ms:+} ms "
+            "that may be the receiver's own or the attack's"
+        )
+    return text
 
 
 def clock_peak(found: Displacement) -> str:

@@ -10,6 +10,8 @@ from unspoof.arrays import Bools, Floats, Ints
 from unspoof.gnss.frames import enu_axes, from_geodetic, to_geodetic
 from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S
 from unspoof.gnss.time import SECOND_NS
+from unspoof.outputs.displacement import MAX_OWN_STEP_MS
+from unspoof.outputs.pace import MAX_STEP_NS
 from unspoof.report.rows import Held, Rows, join, milliseconds, numbers, take
 from unspoof.report.thinning import Thinning
 from unspoof.robust import run_starts
@@ -117,8 +119,21 @@ def _levelled_m(rows: Rows, best: Bools) -> Floats:
     since_s = (rows["time_ns"] - rows["time_ns"][0]) / SECOND_NS
     clock_m = rows["clock_m"] - rows["shift_m"]
     steps_s, steps_m = np.diff(since_s[best]), within_a_millisecond(np.diff(clock_m[best]))
+    shift_m = rows["shift_m"] + _pulled_m(rows, clock_m, best)
     if not (later := steps_s > 0).any():
-        return np.asarray(within_a_millisecond(clock_m - clock_m[best][0]) + rows["shift_m"])
+        return np.asarray(within_a_millisecond(clock_m - clock_m[best][0]) + shift_m)
     level_m = np.unwrap(clock_m - np.median(steps_m[later] / steps_s[later]) * since_s, period=MILLISECOND_M)
     line = np.polynomial.Polynomial.fit(since_s[best], level_m[best], 1)
-    return np.asarray(level_m - line(since_s) + rows["shift_m"])
+    return np.asarray(level_m - line(since_s) + shift_m)
+
+
+def _pulled_m(rows: Rows, clock_m: Floats, best: Bools) -> Floats:
+    """The whole milliseconds of steps that are too large to be the receiver's, in or next to an event."""
+    steps_ms = np.round(np.diff(clock_m) / MILLISECOND_M)
+    stretch = np.cumsum(best & rows["calm"])
+    eventful = np.isin(stretch[:-1], stretch[~rows["calm"]])
+    unbroken = np.diff(rows["time_ns"]) - steps_ms * (SECOND_NS // 1000) <= MAX_STEP_NS
+    pulled_ms = np.append(
+        0, np.cumsum(steps_ms * (eventful & unbroken & (np.abs(steps_ms) > MAX_OWN_STEP_MS)))
+    )
+    return np.asarray((pulled_ms - pulled_ms[best][0]) * MILLISECOND_M)

@@ -1,9 +1,10 @@
 """Quantities and lists as a person reads them."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S
+from unspoof.outputs.moments import moment as moment
 from unspoof.result import Position
 
 
@@ -30,12 +31,6 @@ def duration(span: timedelta) -> str:
         return f"{seconds:.3g} s"
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
-
-
-def moment(time: datetime, day_of: datetime | None = None) -> str:
-    """With its date, unless that is the date of `day_of`."""
-    text = time.isoformat(" ") if day_of is None or time.date() != day_of.date() else time.time().isoformat()
-    return text.rstrip("0") if time.microsecond else text
 
 
 def share(part: float) -> str:

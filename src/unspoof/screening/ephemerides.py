@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from unspoof.arrays import Bools
 from unspoof.errors import InputError, Warn
 from unspoof.formats.files import format_of
 from unspoof.formats.logs import joined, read_contents
@@ -16,6 +17,7 @@ from unspoof.gnss.orbits import satellite_states
 from unspoof.gnss.signals import PER_SYSTEM, satellite_name
 from unspoof.gnss.time import SECOND_NS
 from unspoof.signs.sky import EPHEMERIS_APART_M
+from unspoof.verdicts import Assessment, Solution, Verdict
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Broadcast:
 
     navigation: Navigation
     files: tuple[Path, ...]
+    decoded: Bools
+    """By record: it is from a log."""
 
 
 def read_broadcast(paths: Sequence[Path], warn: Warn, date_ns: int | None = None) -> Broadcast:
@@ -36,10 +40,21 @@ def read_broadcast(paths: Sequence[Path], warn: Warn, date_ns: int | None = None
     navigation = read_navigation(written, warn)
     logged = {path: read_contents(path, warn, date_ns).navigation for path in formats if path not in written}
     logs = [path for path, parts in logged.items() if any(part.span_ns for part in parts)]
+    records = len(navigation.rank)
     if logs:
         decoded = agreeing(joined([part for path in logs for part in logged[path]]), logs, warn)
         navigation = Navigation.merge(navigation, decoded) if navigation.span_ns else decoded
-    return Broadcast(navigation, (*written, *logs))
+    return Broadcast(navigation, (*written, *logs), np.arange(len(navigation.rank)) >= records)
+
+
+def trusts_decoded(block: Assessment, navigation: Navigation, decoded: Bools) -> bool:
+    """Whether a signal of a trusted fix has its orbit from one of the `decoded` records."""
+    for part in block.receivers if decoded.any() else ():
+        fixed = np.isin(part.epoch, part.own.epoch[part.own.solution == Solution.TRUSTED])
+        used, rows = fixed & part.has_orbit & (part.verdict == Verdict.AUTHENTIC), part.observations
+        if decoded[navigation.nearest(rows.satellite[used], rows.time_ns[used])].any():
+            return True
+    return False
 
 
 def agreeing(navigation: Navigation, logs: Sequence[Path | str], warn: Warn) -> Navigation:
