@@ -1,4 +1,5 @@
 import datetime
+import gzip
 import os
 import subprocess
 import sys
@@ -63,7 +64,21 @@ def test_ranges_too_wide_for_rinex_are_reported(tmp_path):
     result = unspoof.convert(
         recording("spoof-f9p-partial/COM3___9600_260401_091104.ubx"), out=tmp_path / "a.rnx"
     )
-    assert any("more than ten digits" in warning for warning in result.warnings)
+    (warning,) = (own for own in result.warnings if "more than ten digits" in own)
+    assert "239 values of G05, G07, G08, G12, G13 with" in warning
+    assert "check will no longer find" in warning
+
+
+def test_rinex_keeps_its_station(tmp_path):
+    source = recording("pair-wettzell/WTZR00DEU_R_20201770000_01D_30S_MO_120epoch.rnx.gz")
+    written = unspoof.convert(source, out=tmp_path / "a.rnx").observations.read_text()
+    labels = ("MARKER NAME", "MARKER NUMBER", "REC #", "ANT #", "APPROX POSITION", "ANTENNA: DELTA")
+    ours, theirs = (
+        sorted(line.rstrip() for line in text.splitlines() if line[60:].startswith(labels))
+        for text in (written, gzip.decompress(source.read_bytes()).decode())
+    )
+    assert ours == theirs
+    assert len(ours) == len(labels)
 
 
 def test_ephemerides_alone(tmp_path):

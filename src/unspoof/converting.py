@@ -12,14 +12,18 @@ from unspoof.errors import InputError, Warn, unwritable
 from unspoof.formats.atomic import staged_folder
 from unspoof.formats.csv_writer import HEADER, write_csv_table
 from unspoof.formats.dates import noon_ns
+from unspoof.formats.files import format_of, read_head
 from unspoof.formats.logs import Hints, read_contents
 from unspoof.formats.parquet_writer import ParquetWriter
 from unspoof.formats.receiver_files import read_receiver
+from unspoof.formats.rinex_header import LABEL_COLUMN
 from unspoof.formats.rinex_navigation_writer import write_navigation
-from unspoof.formats.rinex_writer import RinexWriter
+from unspoof.formats.rinex_writer import POSITION_LABEL, STATION_LINES, RinexWriter
+from unspoof.formats.signatures import Format
 from unspoof.formats.sources import find_source
 from unspoof.formats.table_columns import VERSION_KEY
 from unspoof.gnss.ephemeris import Navigation
+from unspoof.gnss.signals import satellite_name
 from unspoof.observations import Observations
 from unspoof.screening.ephemerides import read_broadcast
 from unspoof.screening.units import with_sound_units
@@ -28,6 +32,7 @@ _COMMENT = "Converted by unspoof."
 _MARKS = {".rnx": _COMMENT, ".nav": _COMMENT, ".parquet": VERSION_KEY, ".csv": HEADER}
 """What a file of each kind holds near one of its ends, if it may be replaced."""
 _END_BYTES = 1 << 16
+_HEADER_BYTES = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -86,9 +91,9 @@ def convert(
             if broadcast:
                 write_navigation(scratch / broadcast.name, navigation, _COMMENT)
             if observed and out.suffix.lower() == ".rnx":
-                stations_m = (read_contents(log, warnings.add, date_ns).station_m for log in found.logs[:1])
-                for lost in _write_rinex(scratch / out.name, blocks, next(stations_m, None)):
-                    warnings.add(f"{out}: RINEX cannot hold {lost}. A .parquet or .csv table does")
+                station = _station(found.observations[0], warnings.add, date_ns)
+                for lost in _write_rinex(scratch / out.name, blocks, station):
+                    warnings.add(f"{out}: RINEX cannot hold {lost}. A .parquet or .csv table keeps them")
             elif observed:
                 _write_table(scratch / out.name, blocks)
             if observed and not blocks.epochs:
@@ -127,16 +132,34 @@ def _distinct(navigation: Navigation) -> Navigation:
     return navigation[np.sort(np.unique(rows, axis=0, return_index=True)[1])]
 
 
-def _write_rinex(path: Path, blocks: Iterable[Observations], station_m: Sequence[float] | None) -> list[str]:
+def _station(path: Path, warn: Warn, date_ns: int | None) -> dict[str, str]:
+    """What a file tells of its station, as lines of a RINEX header by label."""
+    found = format_of(path)
+    if found is Format.BINARY and (station_m := read_contents(path, warn, date_ns).station_m):
+        return {POSITION_LABEL: "".join(f"{axis_m:14.4f}" for axis_m in station_m)}
+    if found is not Format.RINEX_OBSERVATIONS:
+        return {}
+    header = read_head(path, _HEADER_BYTES).partition(b"END OF HEADER")[0]
+    lines = (line.decode("latin-1") for line in header.splitlines())
+    stated = {line[LABEL_COLUMN:].strip(): line[:LABEL_COLUMN] for line in lines}
+    return {label: stated[label] for label in STATION_LINES if stated.get(label, "").strip()}
+
+
+def _write_rinex(path: Path, blocks: Iterable[Observations], station: dict[str, str]) -> list[str]:
     """Returns what the format has no place for."""
     has_indicators = False
-    with RinexWriter(path, path.stem, [_COMMENT], station_m or (0, 0, 0)) as writer:
+    with RinexWriter(path, path.stem, [_COMMENT], station) as writer:
         for block in blocks:
             writer.write(block)
             has_indicators |= bool(block.reported.any() or np.isfinite(block.gain_db).any())
+    satellites = ", ".join(map(satellite_name, np.flatnonzero(writer.too_wide).tolist()))
+    blanked = (
+        f"{writer.too_wide.sum():,} values of {satellites} with more than ten digits. Such ranges are a sign "
+        "of spoofing. They were left blank, so check will no longer find that fault"
+    )
     lost = {
         "the receiver's gain and its reports of jamming and spoofing": has_indicators,
-        f"{writer.too_wide:,} values of more than ten digits, which were left blank": writer.too_wide > 0,
+        blanked: bool(satellites),
     }
     return [what for what, is_lost in lost.items() if is_lost]
 

@@ -4,7 +4,7 @@ import re
 import shutil
 import textwrap
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryFile
 from types import TracebackType
@@ -40,6 +40,19 @@ from unspoof.gnss.time import GPS_EPOCH_UNIX_NS, SECOND_NS, to_datetime
 from unspoof.observations import HALF_CYCLE, MAX_TRACKS, PHONE, SLIP, Observations
 from unspoof.robust import run_starts
 
+POSITION_LABEL = "APPROX POSITION XYZ"
+STATION_LINES = {
+    "MARKER NAME": "",
+    "MARKER NUMBER": None,
+    "MARKER TYPE": None,
+    "OBSERVER / AGENCY": "",
+    "REC # / TYPE / VERS": "",
+    "ANT # / TYPE": "",
+    POSITION_LABEL: f"{0:14.4f}" * 3,
+    "ANTENNA: DELTA H/E/N": f"{0:14.4f}" * 3,
+}
+"""The header's lines on the station, as they are written if nothing is known. None leaves one out."""
+
 _TAG_STEP_NS = 100
 """An epoch line has seven decimals."""
 _MAX_ROWS = 999
@@ -61,14 +74,15 @@ class RinexWriter:
 
     A system's signals get their columns in the order in which they first appear, so rows that are already
     written stay valid, and the bytes do not depend on how the observations were cut into blocks.
+    `station` has the text of header lines in `STATION_LINES`, by label.
     """
 
     def __init__(
-        self, path: Path, marker: str, comments: Sequence[str] = (), position_m: Sequence[float] = (0, 0, 0)
+        self, path: Path, marker: str, comments: Sequence[str] = (), station: Mapping[str, str] | None = None
     ) -> None:
-        self.too_wide = 0
-        """How many values were left blank, because their field cannot hold them."""
-        self._position_m, self._is_phone = position_m, False
+        self.too_wide = np.zeros(SATELLITE_IDS, np.int64)
+        """By satellite, how many values were left blank, because their field cannot hold them."""
+        self._station, self._is_phone = station or {}, False
         self._path, self._marker, self._comments = path, marker, comments
         self._signals: list[list[int]] = [[] for _ in SYSTEM_LETTERS]
         self._slot = np.full(len(SYSTEM_LETTERS) * SIGNAL_IDS, -1)
@@ -124,7 +138,7 @@ class RinexWriter:
         phase_cycles, lock = self._wrapped_phase(block)
         for kind, values in enumerate((block.pseudorange_m, phase_cycles, block.doppler_hz, block.cn0_dbhz)):
             _print_values(text, place + kind * FIELD_WIDTH, np.ascontiguousarray(values))
-            self.too_wide += int(np.count_nonzero((values < _LOWEST) | (values > _HIGHEST)))
+            np.add.at(self.too_wide, block.satellite[(values < _LOWEST) | (values > _HIGHEST)], 1)
         text[place[lock > 0] + KINDS.index("L") * FIELD_WIDTH + VALUE_WIDTH] = lock[lock > 0] + ord("0")
         self._body.write(text.data)
 
@@ -169,11 +183,9 @@ class RinexWriter:
         for comment in (*self._comments, *[PHONE_COMMENT] * self._is_phone):
             for line in textwrap.wrap(_harmless(comment), LABEL_COLUMN):
                 yield line, "COMMENT"
-        yield _harmless(self._marker)[:LABEL_COLUMN], "MARKER NAME"
-        for label in ("OBSERVER / AGENCY", "REC # / TYPE / VERS", "ANT # / TYPE"):
-            yield "", label
-        yield "".join(f"{axis_m:14.4f}" for axis_m in self._position_m), "APPROX POSITION XYZ"
-        yield f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N"
+        for label, text in {**STATION_LINES, "MARKER NAME": _harmless(self._marker), **self._station}.items():
+            if text is not None:
+                yield _printable(text)[:LABEL_COLUMN], label
         for letter, signals in systems.items():
             types = [f" {kind}{signal_name(signal)}" for signal in signals for kind in KINDS]
             yield from _continued(f"{letter}{len(types):5}", types, 13, "SYS / # / OBS TYPES")
@@ -232,6 +244,11 @@ def _continued(lead: str, items: list[str], per_line: int, label: str) -> Iterat
 
 
 def _harmless(text: str) -> str:
-    """Printable ASCII on one line, without the phrase that some readers look for in any column."""
+    """Any text as one `_printable` line."""
     letters = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
-    return re.sub("[^ -~]", "?", " ".join(letters.split())).replace("END OF HEADER", "end of header")
+    return _printable(" ".join(letters.split()))
+
+
+def _printable(text: str) -> str:
+    """ASCII in the same columns, without the phrase that some readers look for in any of them."""
+    return re.sub("[^ -~]", "?", text).replace("END OF HEADER", "end of header")
