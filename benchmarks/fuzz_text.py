@@ -1,11 +1,12 @@
-"""Coverage-guided fuzzing of a text parser. It needs `pip install atheris`.
+"""Coverage-guided fuzzing of a text parser, or of the Parquet reader. It needs `pip install atheris`.
 
-Usage: python benchmarks/fuzz_text.py {observations,navigation,android,table} [SECONDS]
+Usage: python benchmarks/fuzz_text.py {observations,navigation,android,table,parquet} [SECONDS]
 
 Anything but a result or an `InputError` that names the file is a finding, and so is a warning from NumPy.
 Its input is left in the working directory as `crash-*`.
 """
 
+import io
 import os
 import sys
 import warnings
@@ -26,6 +27,7 @@ from unspoof.errors import InputError
 from unspoof.formats.csv_writer import write_csv_table
 from unspoof.formats.rinex_navigation import read_navigation
 from unspoof.formats.rinex_navigation_writer import write_navigation
+from unspoof.formats.table_columns import REQUIRED, to_frame
 from unspoof.simulate.scenario import Scenario
 from unspoof.simulate.world import World
 
@@ -49,6 +51,9 @@ def seeds(parser, path):
         return [rinex_text.sample(version, range(3), ("G01", "G12")).encode() for version in (2, 3)]
     if parser == "android":
         return [android_text.sample().encode(), android_text.log(android_text.signal()).encode()]
+    if parser == "parquet":
+        path.write_text(android_text.sample())
+        return list(parquet_seeds(to_frame(rinex_text.read_paths(path)[0][:6])))
     if parser == "table":
         path.write_text(android_text.sample())
         write_csv_table(path, [rinex_text.read_paths(path)[0][:6]])
@@ -60,6 +65,14 @@ def seeds(parser, path):
         path.read_bytes().replace(b"3.04", b"2.11"),
         path.read_bytes().replace(b"3.04", b"4.00"),
     ]
+
+
+def parquet_seeds(frame):
+    """Uncompressed too, so that a changed byte reaches a value."""
+    stamped = frame.select(REQUIRED).with_columns(frame["time_gps"].str.to_datetime(time_unit="ns"))
+    for table, compression in ((frame, "uncompressed"), (stamped, "uncompressed"), (stamped, "zstd")):
+        table.write_parquet(file := io.BytesIO(), compression=compression, statistics=False)
+        yield file.getvalue()
 
 
 def attempt(parser, path, data):

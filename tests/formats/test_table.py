@@ -1,5 +1,6 @@
 import gzip
 import io
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -195,3 +196,17 @@ def test_damage_has_the_same_result_however_the_file_is_cut(tmp_path_factory, da
 @given(damaged(parquet(FRAME)))
 def test_damaged_parquet_is_read_or_refused(tmp_path_factory, data):
     assert_alike_in_any_chunks(tmp_path_factory.getbasetemp(), data, 100)
+
+
+def test_a_negative_count_in_a_parquet_page_does_not_end_the_process(tmp_path):
+    data = bytearray(parquet(FRAME, compression="uncompressed"))
+    for page in re.finditer(re.escape(bytes([0x2C, 0x15, 2 * len(FRAME)])), bytes(data)):
+        data[page.end() - 1] |= 1
+    with pytest.raises(InputError, match="pages do not add up"):
+        read(tmp_path, bytes(data))
+
+
+@pytest.mark.parametrize("column", ["pseudorange_m", "phase_cycles"])
+def test_ranges_in_32_bits_are_refused(tmp_path, column):
+    with pytest.raises(InputError, match=f"{column} is stored in 32 bits"):
+        read(tmp_path, parquet(FRAME.cast({column: pl.Float32})))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from io import BytesIO
 from itertools import chain
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from unspoof.formats import files
 from unspoof.formats.csv_tables import MAX_TITLE_LINES, column_name, find_header
 from unspoof.formats.delimited import cell, numbered_lines, split_cells
 from unspoof.formats.notes import Notes
+from unspoof.formats.parquet_pages import has_sound_counts
 from unspoof.formats.repeats import sift
 from unspoof.formats.signatures import PARQUET_MARK
 from unspoof.formats.table_columns import COLUMNS, REQUIRED, VERSION, VERSION_COLUMN, VERSION_KEY, from_frame
@@ -45,8 +47,12 @@ def read_parquet_table(path: Path, warn: Warn, progress: _Progress = None) -> It
         yield from _blocks(path, _parquet_parts(path, warn, progress or (lambda _: None)), "row", notes)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         cause = "".join(filter(str.isprintable, str(error).partition("\n")[0][:120]))
-        raise InputError(f"{path}: this Parquet file is cut or damaged ({cause}). Fetch it again.") from error
+        raise _damaged(path, cause) from error
     notes.report(path, warn)
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path}: this Parquet file is cut or damaged ({cause}). Fetch it again.")
 
 
 def _csv_parts(path: Path, frames: Iterator[pl.DataFrame], notes: Notes, warn: Warn) -> _Parts:
@@ -82,14 +88,23 @@ def _parquet_parts(path: Path, warn: Warn, progress: Callable[[int], None]) -> _
     with path.open("rb") as file:
         plain = file.read(len(PARQUET_MARK)) == PARQUET_MARK
         unpacked = None if plain else files.join_chunks(path, files.read_chunks(path, warn))
+        if not has_sound_counts(file if unpacked is None else BytesIO(unpacked)):
+            raise _damaged(path, "its footer and its pages do not add up")
         file.seek(0)
         _refuse_version(path, pl.read_parquet_metadata(unpacked or file).get(VERSION_KEY, str(VERSION)))
     table = pl.scan_parquet(unpacked or path.absolute(), glob=False, hive_partitioning=False)
-    names = {column_name(name): name for name in table.collect_schema()}
+    schema = table.collect_schema()
+    names = {column_name(name): name for name in schema}
     if lacking := [name for name in REQUIRED if name not in names]:
         raise InputError(
             f"{path}: has no column {', '.join(lacking)}. Give a table with {', '.join(REQUIRED)}."
         )
+    for name in ("pseudorange_m", "phase_cycles"):
+        if name in names and schema[names[name]] == pl.Float32:
+            raise InputError(
+                f"{path}: {name} is stored in 32 bits, which rounds it to metres and can make false signals "
+                "pass as authentic. Write the table again from the log, with 64-bit floats."
+            )
     _warn_of_unread(path, names, warn)
     rows, size = table.select(pl.len()).collect().item(), path.stat().st_size
     files.refuse_expansion(path, rows * _ROW_BYTES, size)
