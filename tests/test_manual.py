@@ -167,6 +167,7 @@ def test_example(example, workplace):
 def test_toml(page):
     for block in blocks(page, "toml"):
         model, content = Scenario if page.stem == "simulator" else Site, tomllib.loads(block)
+        content.setdefault("receiver", [{"name": "a"}])
         assert len(model.model_validate(content).model_fields_set) == len(content)
 
 

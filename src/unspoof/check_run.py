@@ -50,7 +50,7 @@ class Request:
     date_ns: int | None
     out: Path
     tables: bool = True
-    """Whether to write the files that grow with the input. A report needs them."""
+    """Whether to write the files that grow with the input."""
 
 
 class CheckRun:

@@ -69,6 +69,7 @@ class EventRecord(BaseModel):
     reason: str
     satellites: list[str]
     receivers: list[Displacement]
+    gap_s: float = Field(0.0, description="The time within it that has no data")
     recording: str | None = Field(description="Its folder, within the one named as the database and -events")
 
 
