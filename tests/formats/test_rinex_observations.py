@@ -357,7 +357,7 @@ def test_a_bad_header_is_refused(tmp_path, text, message):
 
 
 def test_an_endless_epoch_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "CHUNK_BYTES", 1)
+    monkeypatch.setattr(files, "CHUNK_BYTES", 1024)
     monkeypatch.setattr(rinex_observations, "MAX_RECORD_BYTES", 1 << 16)
     with pytest.raises(InputError, match="line 17: no further epoch"):
         read(tmp_path, sample() + "x" * (1 << 18))

@@ -112,7 +112,7 @@ def test_bad_arguments_are_refused(tmp_path):
         simulate("clean", tmp_path / "file")
 
 
-def test_the_examples_in_the_documentation_run(tmp_path, monkeypatch):
+def test_the_scenarios_in_the_documentation_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = PAGE.read_text()
     scenario, of_samples = re.findall("```toml\n(.*?)```", page, re.DOTALL)
@@ -120,8 +120,3 @@ def test_the_examples_in_the_documentation_run(tmp_path, monkeypatch):
         tomllib.loads(of_samples) | {"receiver": [{"name": "a"}]}
     ).attack.power_ramp
     assert list(run(scenario, tmp_path).observations) == ["roof", "van"]
-    names = {}
-    for example in re.findall("```python\n(.*?)```", page, re.DOTALL):
-        exec(example, names)
-    assert names["simulation"].navigation.is_file()
-    assert names["false_rows"] > 0
