@@ -54,6 +54,8 @@ else:
 
     def __getattr__(name: str) -> object:
         """Loads Numba and Polars only when something needs them."""
+        if name in ("monitor", "published", "sdr", "simulate"):
+            return import_module(f"unspoof.{name}")
         if name not in _LATE:
             raise AttributeError(f"module 'unspoof' has no attribute {name!r}")
         return getattr(import_module(f"unspoof.{_LATE[name]}"), name)

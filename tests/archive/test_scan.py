@@ -234,3 +234,52 @@ def test_the_index_page_keeps_text_as_text_and_links_the_report(scan, archive):
         assert (page.locator("img, b").count(), requested) == (0, [address])
         link = page.get_attribute("#alarms a", "href")
     assert "PIER + QUAY" in (found.result.out / link).read_text()
+
+
+def laid_out(folder, parts, marker=""):
+    """Files of the half-real takeover, by name: the receiver, its epochs, and what is done to the bytes."""
+    folder.mkdir()
+    for path in recording("attack-takeover").glob("*.nav.gz"):
+        shutil.copy(path, folder)
+    for name, (receiver, span, change) in parts.items():
+        text = gzip.decompress(recording(f"attack-takeover/{receiver}.rnx.gz").read_bytes()).decode()
+        head, *epochs = re.split(r"(?m)^(?=>)", text)
+        kept = [line for line in head.splitlines(True) if not re.search("MARKER NAME|TIME OF LAST", line)]
+        last = f"{epochs[span][-1][1:29]:60}TIME OF LAST OBS\n"
+        kept.insert(1, f"{marker or name[0] * 4:60}MARKER NAME\n{last}")
+        (folder / name).write_bytes(change("".join([*kept, *epochs[span]]).encode()))
+    return folder
+
+
+def cut_short(content):
+    return content[: content.index(b"\n>", len(content) // 3) + 1]
+
+
+def test_a_cut_file_in_the_middle_gives_way_to_its_whole_form(scan, tmp_path):
+    forms = {
+        "1.rnx": (slice(300), cut_short),
+        "1.rnx.gz": (slice(300), gzip.compress),
+        "2.rnx": (slice(300, None), bytes),
+    }
+    found = scan(
+        laid_out(tmp_path / "in", {own + end: (own, *form) for own in "ab" for end, form in forms.items()})
+    )
+    assert pl.read_parquet(found.result.out / "site_days.parquet")["epochs"].to_list() == [420]
+
+
+def test_a_cut_file_without_another_form_is_pointed_out(scan, tmp_path):
+    parts = {
+        f"{own}.rnx.gz": (own, slice(None), lambda content: gzip.compress(content)[:30_000]) for own in "ab"
+    }
+    assert "Part of 2 files was cut off" in scan(laid_out(tmp_path / "in", parts)).result.warnings[0]
+
+
+def test_a_little_longer_form_is_not_passed_over(scan, tmp_path):
+    forms = {".rnx": (slice(115), bytes), ".rnx.gz": (slice(170), gzip.compress)}
+    parts = {own + end: (own, *form) for own in "ab" for end, form in forms.items()}
+    assert scan(laid_out(tmp_path / "in", parts)).result.state == "spoofed"
+
+
+def test_one_marker_and_copies_do_not_keep_two_receivers_apart(scan, tmp_path):
+    parts = {f"{name}.rnx": (name[0], slice(200), bytes) for name in ("a", "a-again", "b", "b-again")}
+    assert list(scan(laid_out(tmp_path / "in", parts, "ROOF")).states.values()) == ["spoofed"]

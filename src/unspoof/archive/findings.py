@@ -4,6 +4,7 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 from unspoof.archive.jobs import FAILED, OUTCOMES, Job, Outcome, SiteDay
@@ -60,10 +61,16 @@ def gather(
         for file in station.files
         if printable(str(file.stored.path)) not in checked
     } | {path: cause for outcome in outcomes for path, cause in outcome.bad_files.items()}
+    remarks = defaultdict[str, list[str]](list)
+    for own in site_days:
+        for name, warning in product(own.files, own.warnings):
+            if warning.startswith(name) and warning[len(name) :][:1] in ":,":
+                remarks[name].append(warning.removeprefix(name).lstrip(":, "))
     files = []
     for path, content in contents.items():
         text = printable(str(path))
-        files.append(FileRow(text.removeprefix(prefix), *_use(content, text in checked, bad.get(text))))
+        use, reason = _use(content, text in checked, bad.get(text))
+        files.append(FileRow(text.removeprefix(prefix), use, reason or "; ".join(remarks[text]) or None))
     site_days = [
         replace(
             own,

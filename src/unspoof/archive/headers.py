@@ -19,7 +19,7 @@ from unspoof.gnss.time import DAY_NS, SECOND_NS, from_datetime
 HEAD_BYTES = 1 << 17
 """Holds any real header with its first epoch. A file with a longer one is read whole."""
 SLACK_S = 60
-"""So little past midnight stays with its day, and so little more than another file makes no new data."""
+"""So little past midnight stays with its day, and files that follow each other may overlap by so much."""
 MAX_DAYS = 366
 RADII_M = (6.3e6, 6.5e6)
 """From the Earth's centre. A position outside them is a placeholder."""
@@ -59,7 +59,7 @@ def read_recording(path: Path) -> Recording:
         for line in lines:
             header.read_line(line)
         span_ns = _stated_span(path.name, header, body, values.get("TIME OF LAST OBS", ""))
-    first_ns, last_ns = span_ns or _measured_span(path)
+    first_ns, last_ns = span_ns or measured_span(path)
     monument = _DOMES.search(values.get("MARKER NUMBER", ""))
     systems = {line[0] for line in lines if "SYS / # / OBS TYPES" in line} - {" "}
     marker = values.get("MARKER NAME", "").strip()
@@ -110,7 +110,8 @@ def _time_ns(found: re.Match[str], header: Header) -> int:
     )
 
 
-def _measured_span(path: Path) -> tuple[int, int]:
+def measured_span(path: Path) -> tuple[int, int]:
+    """The first and the last tag, from reading the whole file."""
     ends_ns = [block.time_ns[[0, -1]].tolist() for block in read_observations(path, lambda _: None)]
     if not ends_ns:
         raise InputError(f"{path}: holds no measurements. Fetch it again, or remove it.")

@@ -58,10 +58,26 @@ def plan_jobs(
     fixes = {job.stations[0]: own.position_m for job, own in zip(lost, locate(lost), strict=True)}
     jobs: list[Job] = []
     for stations in days:
-        placed = [own if own.position_m else replace(own, position_m=fixes.get(own)) for own in stations]
-        sites = find_sites(share_antennas(placed, rules.declared), rules.within_m)
+        sites = find_sites(share_antennas(_placed(stations, fixes), rules.declared), rules.within_m)
         jobs += _explained(map(job_of, sites), rules.within_m, len(sites))
     return jobs
+
+
+def _placed(
+    stations: Sequence[Station], fixes: Mapping[Station, tuple[float, float, float] | None]
+) -> list[Station]:
+    """Only a copy gives the very same fix. It would be its original's nearest neighbour, so it joins that."""
+    placed: dict[object, Station] = {}
+    for station in stations:
+        fix = fixes.get(station)
+        if original := placed.get(fix):
+            note = f"{station.name} is a copy of {original.name}, and was checked as that."
+            placed[fix] = replace(
+                original, files=(*original.files, *station.files), notes=(*original.notes, note)
+            )
+        else:
+            placed[fix or station.name] = replace(station, position_m=station.position_m or fix)
+    return list(placed.values())
 
 
 def _by_day(contents: Mapping[Stored, Content]) -> dict[int, list[NavigationFile]]:

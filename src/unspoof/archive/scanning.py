@@ -149,6 +149,11 @@ def _refuse_empty(archive: Path, contents: Mapping[Stored, Content]) -> None:
 def _warnings(findings: Findings, jobs: Sequence[Job], rules: Rules) -> Iterator[str]:
     if unknown := sorted(rules.declared.by_name.keys() - {own.name for job in jobs for own in job.stations}):
         yield f"The site file lists {listed(unknown, _MOST_NAMED)}, but no station has that name."
+    if partly := [own.path for own in findings.files if own.use == "checked" and own.reason]:
+        yield (
+            f"Part of {counted(len(partly), 'file')} was cut off, damaged or left out, and so not checked: "
+            f"{listed(partly, _MOST_NAMED)}. files.parquet has the causes."
+        )
     if blind := sum(bool(own.epochs) and not own.navigation_files for own in findings.site_days):
         yield f"{counted(blind, 'site-day')} had no navigation data, and so no positions. Use --nav."
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from unspoof.archive import running
-from unspoof.archive.headers import SLACK_S
+from unspoof.archive.headers import SLACK_S, measured_span
 from unspoof.archive.jobs import Checked, Job, Outcome, SiteDay, failed, with_stations
 from unspoof.archive.stations import ObservationFile, Station
 from unspoof.archive.survey import cause
@@ -94,12 +94,15 @@ def _filled(station: Station, result: Result) -> Station:
     """With the true end of a file that stops before it says, if another form then takes over."""
     end_ns = from_datetime(next(own.end_gps for own in result.receivers if own.name == station.name))
     used = station.chosen()
-    files = tuple(
-        replace(file, recording=replace(file.recording, last_ns=end_ns))
-        if file in used and file.recording.first_ns <= end_ns < file.recording.last_ns - SLACK_S * SECOND_NS
-        else file
-        for file in station.files
-    )
+    if len(used) == len(station.files):
+        return station
+
+    def ended(file: ObservationFile) -> ObservationFile:
+        last_ns = end_ns if len(used) == 1 else measured_span(file.stored.path)[1]
+        stops_early = file.recording.first_ns <= last_ns < file.recording.last_ns - SLACK_S * SECOND_NS
+        return replace(file, recording=replace(file.recording, last_ns=last_ns)) if stops_early else file
+
+    files = tuple(ended(file) if file in used else file for file in station.files)
     mended = replace(station, files=files)
     adds_files = {file.stored for file in mended.chosen()} - {file.stored for file in used}
     return mended if adds_files else station

@@ -15,6 +15,8 @@ MAX_ANTENNAS = 4
 """Of one site. Every pair in it is compared."""
 MAX_ON_ANTENNA = MAX_RECEIVERS // MAX_ANTENNAS
 """More receivers on one antenna are spread over several sites."""
+MOST_OF_THE_TIME = 0.5
+"""Neighbours that have so much in common are paired before any that meet only briefly."""
 NEIGHBOURS = 16
 """How many of the nearest antennas are looked at in one round."""
 
@@ -35,12 +37,13 @@ def find_sites(stations: Sequence[Station], within_m: float) -> list[tuple[Stati
     placed = [number for number, own in enumerate(antennas) if _position_m(own)]
     sites = [[number] for number in range(len(antennas))]
     free = placed
-    while links := _links(antennas, free, within_m):
-        for one, other in links:
-            if len(sites[one]) == len(sites[other]) == 1:
-                sites[one] = sites[other] = [one, other]
-        free = [number for number in free if len(sites[number]) == 1]
-    for link in _links(antennas, placed, within_m) if free else ():
+    for share in (MOST_OF_THE_TIME, 0):
+        while links := _links(antennas, free, within_m, share):
+            for one, other in links:
+                if len(sites[one]) == len(sites[other]) == 1:
+                    sites[one] = sites[other] = [one, other]
+            free = [number for number in free if len(sites[number]) == 1]
+    for link in _links(antennas, placed, within_m, 0) if free else ():
         for one, other in (link, link[::-1]):
             if len(sites[one]) == 1 and len(sites[other]) < MAX_ANTENNAS:
                 sites[other].append(one)
@@ -53,9 +56,9 @@ def find_sites(stations: Sequence[Station], within_m: float) -> list[tuple[Stati
 
 
 def _links(
-    antennas: Sequence[Sequence[Station]], among: Sequence[int], within_m: float
+    antennas: Sequence[Sequence[Station]], among: Sequence[int], within_m: float, share: float
 ) -> list[tuple[int, int]]:
-    """Pairs of neighbours, the nearest first."""
+    """Pairs of neighbours with over a share of the longer one's time in common, the nearest first."""
     if len(among) < 2 or not within_m:
         return []
     points_m = np.array([_position_m(antennas[number]) for number in among])
@@ -73,7 +76,9 @@ def _links(
     return [
         (one, other)
         for _, one, other in sorted(found)
-        if antennas[one][0].antenna != antennas[other][0].antenna and seconds[one] & seconds[other]
+        if antennas[one][0].antenna != antennas[other][0].antenna
+        and (seconds[one] & seconds[other]).bit_count()
+        > share * max(seconds[own].bit_count() for own in (one, other))
     ]
 
 

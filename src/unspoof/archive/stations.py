@@ -21,6 +21,8 @@ SAME_POINT_M = 0.01
 
 _DAY_S = DAY_NS // SECOND_NS
 _SAME_LENGTH_S = 600
+_STEP_S = 30
+"""Forms of one recording at different rates end up to so far apart."""
 _NO_END_NS = 2**63 - 1
 
 
@@ -138,8 +140,14 @@ def _may_be_forms(file: ObservationFile, other: ObservationFile) -> bool:
         return False
     if all(station_in(own.stored.path.name) for own in (file, other)):
         return True
-    apart_m = math.dist(first.position_m, second.position_m) if first.position_m and second.position_m else 0
-    return bool(first.marker and second.marker) and apart_m <= SAME_POINT_M
+    if first.position_m and second.position_m:
+        alike = math.dist(first.position_m, second.position_m) <= SAME_POINT_M
+    else:
+        alike = (
+            len({(own.stored.path.parent, own.stored.path.name.partition(".")[0]) for own in (file, other)})
+            == 1
+        )
+    return bool(first.marker and second.marker) and alike
 
 
 def _likeness(file: ObservationFile, other: ObservationFile) -> tuple[bool, bool]:
@@ -156,7 +164,7 @@ def _overlap(one: Recording, other: Recording) -> bool:
 
 
 def _mostly_within(seconds: int, covered: int) -> bool:
-    return (seconds & ~covered).bit_count() <= min(SLACK_S, seconds.bit_count() // 2)
+    return (seconds & ~covered).bit_count() <= min(_STEP_S, seconds.bit_count() // 2)
 
 
 def _position_m(files: Sequence[ObservationFile]) -> tuple[float, float, float] | None:
