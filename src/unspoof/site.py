@@ -155,6 +155,10 @@ class Site(_Table):
                 )
         return self
 
+    def in_order(self) -> list[SiteReceiver]:
+        """The receivers by name, which is how they are numbered."""
+        return sorted(self.receiver, key=lambda own: own.name)
+
     def placement(self, antenna: str) -> tuple[tuple[float, float, float] | None, bool]:
         """An antenna's surveyed position and whether it moves, whichever of its receivers says so."""
         sharing = self.on_antenna(antenna)

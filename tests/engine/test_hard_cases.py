@@ -9,10 +9,9 @@ import pytest
 from recordings import recording
 from sites import displaced, lengthened, load, run, seconds, share
 
-from unspoof.align.tracks import MILLISECOND_M
 from unspoof.engine.site import Antenna
 from unspoof.formats.rinex_navigation import read_navigation
-from unspoof.gnss.signals import GALILEO, GPS, PER_SYSTEM, signal_id
+from unspoof.gnss.signals import GALILEO, GPS, MILLISECOND_M, PER_SYSTEM, signal_id
 from unspoof.gnss.time import SECOND_NS
 from unspoof.observations import HALF_CYCLE, Observations
 from unspoof.verdicts import Reason, Solution, State, Verdict

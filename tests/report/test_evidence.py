@@ -10,8 +10,8 @@ from assessments import Fix, Row, assessment
 from reports import data_of, sketched
 
 import unspoof
-from unspoof.align.tracks import MILLISECOND_M
 from unspoof.gnss.frames import to_geodetic
+from unspoof.gnss.signals import MILLISECOND_M
 from unspoof.method import DEFAULTS, FOR_ONE_RECEIVER
 from unspoof.sdr import receive
 from unspoof.simulate import simulate

@@ -7,12 +7,10 @@ import numpy as np
 
 from unspoof.align.noise import erratic
 from unspoof.arrays import Bools, Floats, Ints, Shorts, kernel
-from unspoof.gnss.signals import SATELLITE_IDS, SIGNAL_IDS, SPEED_OF_LIGHT_M_S
+from unspoof.gnss.signals import MILLISECOND_M, SATELLITE_IDS, SIGNAL_IDS, SPEED_OF_LIGHT_M_S
 from unspoof.memory import Memory, Records
 from unspoof.observations import MAX_TRACKS, SLIP, Observations
 from unspoof.robust import median, run_starts, spread
-
-MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
 
 JUMP_M = 40.0
 """Code that leaves its prediction by more is another signal. Multipath seldom does so in one step."""

@@ -1,7 +1,6 @@
 """The dual-antenna test of Rothmaier et al. (2021), section 2.6, on the carrier phase of surveyed pairs."""
 
 from collections.abc import Sequence
-from itertools import combinations
 from math import comb
 
 import numpy as np
@@ -14,7 +13,7 @@ from unspoof.arrival.geometry import batches
 from unspoof.arrival.judge import MAX_P_MISSED, MIN_SKY_SHARE, Judgement, judge
 from unspoof.arrival.rule import Rule
 from unspoof.engine.published_tests import Outcome, wanted_rows
-from unspoof.engine.site import Antenna
+from unspoof.engine.site import Antenna, compared_pairs
 from unspoof.engine.state import ALL_CLEAR_NS
 from unspoof.errors import InputError, Warn
 from unspoof.gnss.ephemeris import Navigation
@@ -52,9 +51,7 @@ class DualAntenna:
         self._rule = Rule(false_alert=method.false_alert, group_size=method.group_size)
         self._alarmed_ns = dict.fromkeys(_ALARMS, 0)
         self._places_m = [np.array(own.position_m or [np.nan] * 3) for own in antennas]
-        pairs = [
-            (a, b) for a, b in combinations(range(len(antennas)), 2) if antennas[a].name != antennas[b].name
-        ]
+        pairs = compared_pairs(antennas)
         self.teams: list[tuple[int, ...]] = [pair for pair in pairs if self._attitude_sigma_rad(*pair)]
         usable = f"two antennas with positions {BASELINES_M[0]} to {BASELINES_M[1]:g} m apart"
         if not self.teams:
@@ -113,22 +110,21 @@ class DualAntenna:
 
     def _hold(self, time_ns: Ints, tracks: Sequence[Tracks], outcome: Outcome) -> None:
         """Scattered phases fit now and then by chance, so an alarm lasts, and nothing passes meanwhile."""
-        shown, held = outcome.findings[Reason.COMMON_SOURCE], np.zeros(len(time_ns), np.bool_)
-        for reason in _ALARMS:
-            latest_ns = np.maximum.accumulate(
-                np.append(self._alarmed_ns[reason], time_ns * outcome.findings[reason])
-            )
-            self._alarmed_ns[reason], recent = int(latest_ns[-1]), time_ns - latest_ns[1:] < ALL_CLEAR_NS
-            outcome.findings[reason], held = (
-                shown if reason == Reason.COMMON_SOURCE else recent,
-                held | recent,
-            )
-            if reason == Reason.COMMON_SOURCE:
-                # The alarm stands through epochs that count as untested.
-                for own, tested in zip(tracks, outcome.tested, strict=True):
-                    tested &= (shown | ~recent)[own.epoch]
-        for own, passed in zip(tracks, outcome.passed, strict=True):
+        shown = outcome.findings[Reason.COMMON_SOURCE]
+        recent = {reason: self._recent(reason, time_ns, outcome.findings[reason]) for reason in _ALARMS}
+        held = np.any(list(recent.values()), axis=0)
+        # A common source's alarm stands by itself, through epochs that count as untested.
+        standing = recent.pop(Reason.COMMON_SOURCE) & ~shown
+        outcome.findings.update(recent)
+        for own, tested, passed in zip(tracks, outcome.tested, outcome.passed, strict=True):
+            tested &= ~standing[own.epoch]
             passed &= ~held[own.epoch]
+
+    def _recent(self, reason: Reason, time_ns: Ints, found: Bools) -> Bools:
+        """The epochs within `ALL_CLEAR_NS` after one with the finding, in this block or an earlier one."""
+        latest_ns = np.maximum.accumulate(np.append(self._alarmed_ns[reason], time_ns * found))
+        self._alarmed_ns[reason] = int(latest_ns[-1])
+        return np.asarray(time_ns - latest_ns[1:] < ALL_CLEAR_NS)
 
     def _single_differences(
         self, tracks: Sequence[Tracks], a: int, b: int, usable: tuple[Bools, Bools]

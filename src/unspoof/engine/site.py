@@ -80,10 +80,14 @@ def alarm_evidence(false_alarms_per_year: float, pairs: int) -> float:
     return max(float(np.log(TRIALS_PER_YEAR * max(1, pairs) / false_alarms_per_year)), NAMING_EVIDENCE)
 
 
+def compared_pairs(antennas: Sequence[Antenna]) -> list[tuple[int, int]]:
+    """The pairs of receivers that do not share an antenna."""
+    return [(a, b) for a, b in combinations(range(len(antennas)), 2) if antennas[a].name != antennas[b].name]
+
+
 def count_tests(antennas: Sequence[Antenna]) -> int:
     """Those that share the budget of false alarms: each pair of antennas, and each log of directions."""
-    pairs = sum(one.name != other.name for one, other in combinations(antennas, 2))
-    return pairs + sum(own.directions is not None for own in antennas)
+    return len(compared_pairs(antennas)) + sum(own.directions is not None for own in antennas)
 
 
 class _Pair:
@@ -118,12 +122,9 @@ class SiteEngine:
         navigation: Navigation,
         false_alarms_per_year: float,
     ) -> None:
-        ends = [
-            (i, j) for i, j in combinations(range(len(antennas)), 2) if antennas[i].name != antennas[j].name
-        ]
         self._alarm_evidence = alarm_evidence(false_alarms_per_year, count_tests(antennas))
         self._directions = [own.directions for own in antennas]
-        self._pairs = [_Pair(pair, antennas, self._alarm_evidence) for pair in ends]
+        self._pairs = [_Pair(pair, antennas, self._alarm_evidence) for pair in compared_pairs(antennas)]
         self._tracker = SiteTracker(len(antennas), navigation)
         self._navigation, self._ephemerides = navigation, EphemerisWatch(navigation)
         self._stations = [Station(own.position_m, own.aiding, self._ephemerides) for own in antennas]

@@ -123,9 +123,7 @@ class Station:
 
     def _overturned(self, time_ns: Ints, findings: dict[Reason, Bools], outages: Bools) -> Bools:
         """The epochs whose choice rests on continuity with a past that was already suspect."""
-        signs_ns = np.where(
-            np.any([outages, *(findings[sign] for sign in _TAINTING if sign in findings)], axis=0), time_ns, 0
-        )
+        signs_ns = np.where(np.any([outages, *(findings[sign] for sign in _TAINTING)], axis=0), time_ns, 0)
         if self.begins_tainted:
             self._sign_ns, self.begins_tainted = int(time_ns[0]), False
         latest_ns = np.maximum.accumulate(np.append(self._sign_ns, signs_ns))

@@ -12,8 +12,16 @@ from unspoof.gnss import lnav
 from unspoof.gnss.ephemeris import RECORD_VALUES
 from unspoof.gnss.lnav import Ephemeris
 from unspoof.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, QZSS
-from unspoof.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, SECOND_NS, WEEK_NS, from_datetime, nearest_in_week
-from unspoof.gnss.time_scales import BEIDOU_FIRST_WEEK, MOSCOW_AHEAD_NS, from_utc, nearest
+from unspoof.gnss.time import (
+    BEIDOU_BEHIND_GPS_NS,
+    DAY_NS,
+    SECOND_NS,
+    WEEK_NS,
+    from_datetime,
+    nearest,
+    nearest_in_week,
+)
+from unspoof.gnss.time_scales import BEIDOU_FIRST_WEEK, MOSCOW_AHEAD_NS, from_utc
 
 Fields = Mapping[str, float]
 

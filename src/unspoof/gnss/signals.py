@@ -5,6 +5,7 @@ import numpy as np
 from unspoof.arrays import Bools, Floats, Shorts
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
 
 SYSTEM_LETTERS = "GRECJSI"
 GPS, GLONASS, GALILEO, BEIDOU, QZSS, SBAS, NAVIC = range(len(SYSTEM_LETTERS))

@@ -35,9 +35,14 @@ def to_iso(time_ns: int) -> str:
     return to_datetime(time_ns).isoformat()
 
 
+def nearest(time_ns: int, period_ns: int, near_ns: int) -> int:
+    """The time, moved by whole periods to within half a period of `near_ns`."""
+    return near_ns + (time_ns - near_ns + period_ns // 2) % period_ns - period_ns // 2
+
+
 def nearest_in_week(week_ns: int, near_ns: int) -> int:
     """The time within half a week of `near_ns` that lies so far into its week."""
-    return near_ns + (week_ns - near_ns + WEEK_NS // 2) % WEEK_NS - WEEK_NS // 2
+    return nearest(week_ns, WEEK_NS, near_ns)
 
 
 LEAPS_UTC_NS = tuple(from_datetime(datetime(year, month, 1)) for year, month in _LEAP_MONTHS)

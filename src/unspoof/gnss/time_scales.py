@@ -4,7 +4,7 @@ import time
 from bisect import bisect_right
 from datetime import datetime
 
-from unspoof.gnss.time import GPS_EPOCH_UNIX_NS, LEAPS_UTC_NS, SECOND_NS, WEEK_NS, from_datetime
+from unspoof.gnss.time import GPS_EPOCH_UNIX_NS, LEAPS_UTC_NS, SECOND_NS, WEEK_NS, from_datetime, nearest
 
 HOUR_NS = 3600 * SECOND_NS
 MOSCOW_AHEAD_NS = 3 * HOUR_NS
@@ -16,11 +16,6 @@ _CYCLE_NS = 1024 * WEEK_NS
 _EARLIEST_TODAY_NS = from_datetime(datetime(2026, 1, 1))
 """For a computer whose clock was never set."""
 _MOST_NEW_LEAPS = 2
-
-
-def nearest(time_ns: int, period_ns: int, near_ns: int) -> int:
-    """The time, moved by whole periods to within half a period of `near_ns`."""
-    return near_ns + (time_ns - near_ns + period_ns // 2) % period_ns - period_ns // 2
 
 
 def in_cycle(time_ns: int, near_ns: int | None) -> int:

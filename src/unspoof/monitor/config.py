@@ -70,7 +70,7 @@ def _watched(file: Path, shared: Sequence[Address], warn: Warn) -> Watched:
         parse_address(alert.url, TARGETS, alert, file.parent, f"{file}: alert {number}: its url")
         for number, alert in enumerate(site.alert, 1)
     ]
-    receivers = tuple(sorted(site.receiver, key=lambda receiver: receiver.name))
+    receivers = tuple(site.in_order())
     return Watched(
         site.site.name or file.stem, file, site, receivers, streams, tuple(dict.fromkeys([*own, *shared]))
     )

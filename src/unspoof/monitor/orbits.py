@@ -44,7 +44,7 @@ class Orbits:
         self._decoded.append(decoded)
         self._stale = True
 
-    def refresh(self, time_ns: int | None, now_s: float) -> bool:
+    def refresh(self, time_ns: int, now_s: float) -> bool:
         """Whether `navigation` has changed."""
         if self._files and now_s - self._looked_s >= RELOAD_S:
             earlier, self._looked_s = self._given, now_s
@@ -83,9 +83,9 @@ def _shared(files: tuple[Path, ...], _: tuple[int, ...], date_ns: int | None) ->
     return read_broadcast(files, warnings.append, date_ns).navigation, warnings
 
 
-def _current(newest_first: Navigation, time_ns: int | None) -> Navigation:
+def _current(newest_first: Navigation, time_ns: int) -> Navigation:
     """Each record once, without those that have run out."""
-    ahead_ns = newest_first.orbit_time_ns - (time_ns or newest_first.orbit_time_ns)
+    ahead_ns = newest_first.orbit_time_ns - time_ns
     kept = np.flatnonzero((ahead_ns > -KEPT_NS) & (ahead_ns < 7 * DAY_NS))
     first = {
         (int(newest_first.satellite[row]), newest_first.values[row].tobytes()): row for row in kept.tolist()

@@ -31,7 +31,7 @@ class Recorder:
 
     def __init__(self, job: Job, report: Callable[[str | None], None]) -> None:
         self._job, self._report = job, report
-        self._receivers = sorted(job.site.receiver, key=lambda own: own.name)
+        self._receivers = job.site.in_order()
         self._held: list[deque[tuple[int, bytearray]]] = [deque() for _ in self._receivers]
         self._paths: list[Path] = []
         self._unwritten: list[bytearray] = []

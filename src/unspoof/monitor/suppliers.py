@@ -34,8 +34,8 @@ class Streams:
 
     def __init__(self, job: Job, orbits: Orbits, send: Callable[[Report], None]) -> None:
         self._job, self._orbits, self._send = job, orbits, send
-        self._names = sorted(own.name for own in job.site.receiver)
-        self._feeds = [Feed(job.date_ns, lambda: orbits.navigation.glonass_channels()) for _ in self._names]
+        self._names = [own.name for own in job.site.in_order()]
+        self._feeds = [self._new_feed() for _ in self._names]
         self._timeline = Timeline(len(self._names))
         self._told: list[tuple[bool, bool]] = [(False, False)] * len(self._names)
         self._late = [0] * len(self._names)
@@ -50,14 +50,15 @@ class Streams:
         try:
             observations, navigation = feed.decode(data.data, now_s, site_ns)
         except InputError as error:
-            self._feeds[number] = Feed(self._job.date_ns, lambda: self._orbits.navigation.glonass_channels())
+            self._feeds[number] = self._new_feed()
             self._complain(number, str(error))
             self._tell(number, len(data.data), 0)
             return None
         if navigation is not None:
             self._orbits.add(navigation)
-        if len(observations):
-            line, epochs = self._timeline.lines[number], len(observations.epoch_starts()) - 1
+        epochs = len(observations.epoch_starts()) - 1
+        if epochs:
+            line = self._timeline.lines[number]
             late = line.late
             self._timeline.push(number, observations, now_s)
             self._late[number] = (self._late[number] + epochs) * (line.late - late >= epochs)
@@ -73,7 +74,7 @@ class Streams:
                     else "no new measurements"
                 )
                 self._complain(number, f"its bytes hold {kind}. Turn on RXM-RAWX, MSM or MeasEpoch output")
-        self._tell(number, len(data.data), len(observations.epoch_starts()) - 1)
+        self._tell(number, len(data.data), epochs)
         return feed.time_ns
 
     def take(self, now_s: float) -> Step | None:
@@ -94,6 +95,9 @@ class Streams:
             while arrivals and arrivals[0][0] <= last_ns + TAG_WANDER_NS:
                 arrivals.popleft()
         return max(times_s, default=None)
+
+    def _new_feed(self) -> Feed:
+        return Feed(self._job.date_ns, lambda: self._orbits.navigation.glonass_channels())
 
     def _tell(self, number: int, taken: int, epochs: int) -> None:
         line, skipped = self._timeline.lines[number], self._feeds[number].skipped

@@ -32,7 +32,7 @@ class Watcher:
 
     def __init__(self, job: Job, send: Callable[[Report], None]) -> None:
         self._job, self._send = job, send
-        receivers = sorted(job.site.receiver, key=lambda own: own.name)
+        receivers = job.site.in_order()
         self._names = [own.name for own in receivers]
         self._antennas = [
             Antenna.at(own.antenna_name, *job.site.placement(own.antenna_name)) for own in receivers

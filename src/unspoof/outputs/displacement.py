@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from unspoof.align.tracks import MILLISECOND_M, within_a_millisecond
+from unspoof.align.tracks import within_a_millisecond
 from unspoof.arrays import Floats
+from unspoof.gnss.signals import MILLISECOND_M
 from unspoof.gnss.time import SECOND_NS, to_datetime
 from unspoof.outputs.fixes import METRE_DECIMALS, TimedFixes
 from unspoof.result import Displacement

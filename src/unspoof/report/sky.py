@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from unspoof.gnss.ephemeris import Navigation
-from unspoof.gnss.orbits import satellite_states
+from unspoof.gnss.frames import from_geodetic
+from unspoof.gnss.orbits import look_angles_deg
 from unspoof.gnss.signals import satellite_name
 from unspoof.gnss.time import to_datetime
 from unspoof.report.rows import numbers
@@ -22,19 +23,18 @@ def sky(own: Snapshot, origin: Origin, navigation: Navigation) -> dict[str, Any]
     rows = own.telling_rows()
     satellites, which = np.unique(own.tracks.observations.satellite[rows], return_inverse=True)
     time_ns = np.full(len(satellites), own.time_ns[rows[0]])
-    position_m, _ = satellite_states(navigation, navigation.nearest(satellites, time_ns), time_ns)
-    east, north, up = origin.local_m(position_m).T
-    azimuth_deg, elevation_deg = np.degrees([np.arctan2(east, north), np.arctan2(up, np.hypot(east, north))])
+    place_m = from_geodetic(origin.geodetic)
+    azimuth_deg, elevation_deg = look_angles_deg(navigation, satellites, time_ns, place_m).T
     held = np.zeros((len(Verdict), len(satellites)), np.bool_)
     held[own.verdict[rows], which] = True
     held[Verdict.UNVERIFIED] &= held.sum(axis=0) == 1
     series = {
         verdict.name.lower(): {
             "names": [satellite_name(satellite) for satellite in satellites[chosen].tolist()],
-            "azimuth": numbers(azimuth_deg[chosen] % 360, 1),
+            "azimuth": numbers(azimuth_deg[chosen], 1),
             "elevation": numbers(elevation_deg[chosen], 1),
         }
         for verdict in Verdict
-        if (chosen := held[verdict] & ~np.isnan(up)).any()
+        if (chosen := held[verdict] & ~np.isnan(elevation_deg)).any()
     }
     return {"time": moment(to_datetime(time_ns[0])), "series": series} if series else None

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from unspoof.align.tracks import MILLISECOND_M, within_a_millisecond
+from unspoof.align.tracks import within_a_millisecond
 from unspoof.arrays import Bools, Floats, Ints
 from unspoof.gnss.frames import enu_axes, from_geodetic, to_geodetic
-from unspoof.gnss.signals import SPEED_OF_LIGHT_M_S
+from unspoof.gnss.signals import MILLISECOND_M, SPEED_OF_LIGHT_M_S
 from unspoof.gnss.time import SECOND_NS
 from unspoof.outputs.displacement import MAX_OWN_STEP_MS
 from unspoof.outputs.pace import MAX_STEP_NS

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from unspoof.formats.binary import causes
 from unspoof.formats.binary.causes import SkipError
 from unspoof.gnss.signals import BEIDOU, GALILEO, GLONASS, GPS, NAVIC, QZSS, SBAS
-from unspoof.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, SECOND_NS, WEEK_NS
-from unspoof.gnss.time_scales import MOSCOW_AHEAD_NS, from_utc, nearest
+from unspoof.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, SECOND_NS, WEEK_NS, nearest
+from unspoof.gnss.time_scales import MOSCOW_AHEAD_NS, from_utc
 
 FIRST_MSM = 1071
 SYSTEMS = {

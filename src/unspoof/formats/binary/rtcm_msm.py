@@ -13,6 +13,7 @@ from unspoof.gnss.signals import (
     GALILEO,
     GLONASS,
     GPS,
+    MILLISECOND_M,
     NAVIC,
     PER_BAND,
     PER_SYSTEM,
@@ -41,7 +42,6 @@ _MAX_CELLS = 64
 _HEAD_BYTES = 30
 """Reach past the longest mask of cells."""
 _FIRST_SBAS = 20
-_MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1000
 _WHOLE, _SLOT, _ROUGH, _ROUGH_RATE, _RANGE, _PHASE, _LOCK, _HALF, _CN0, _RATE = range(10)
 """The fields in their order: four that each satellite has, then those of each cell."""
 _WIDTHS = {
@@ -125,7 +125,7 @@ def _cells(
             rate_m_s = fields[_ROUGH_RATE, own] + fields[_RATE, cell] / 1e4
             lock, cn0 = min(int(fields[_LOCK, cell]), len(locks_ms) - 2), fields[_CN0, cell]
             row[rows.SATELLITE], row[rows.SIGNAL] = system * PER_SYSTEM + number, signal
-            row[rows.PSEUDORANGE_M] = (rough_ms + fields[_RANGE, cell] * range_unit_ms) * _MILLISECOND_M
+            row[rows.PSEUDORANGE_M] = (rough_ms + fields[_RANGE, cell] * range_unit_ms) * MILLISECOND_M
             row[rows.PHASE_CYCLES], row[rows.CARRIER] = phase_ms * (carrier_hz / 1000), carrier_hz
             row[rows.DOPPLER_HZ] = -rate_m_s * carrier_hz / SPEED_OF_LIGHT_M_S
             row[rows.CN0_DBHZ] = cn0 * 64 / (1 << widths[_CN0]) if cn0 else np.nan
