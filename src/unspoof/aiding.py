@@ -41,6 +41,11 @@ class DirectionLog:
         """The antenna gives no elevations."""
         return bool(np.isnan(self.measured_deg[:, 1]).all())
 
+    @property
+    def has_expected(self) -> bool:
+        """Some row has the direction that the sky would give."""
+        return not np.isnan(self.expected_deg[:, 0]).all()
+
 
 @dataclass(frozen=True)
 class Aiding:

@@ -35,7 +35,7 @@ def read_evidence(
 ) -> Directions:
     """A receiver's direction file, judged."""
     log = read_directions(path, warn)
-    if np.isnan(log.expected_deg[:, 0]).all():
+    if not log.has_expected:
         if position is None or not navigation.span_ns:
             raise InputError(
                 f"{path}: has no expected directions. Add the columns expected_azimuth_deg and "

@@ -123,15 +123,14 @@ def _load(
             "--nav and --position go together. Give both, or the expected directions in the file."
         )
     log = read_directions(path, warn)
-    has_expected = not np.isnan(log.expected_deg[:, 0]).all()
     if position is None:
-        if not has_expected:
+        if not log.has_expected:
             raise InputError(
                 f"{path}: has no expected directions. Add the columns expected_azimuth_deg and "
                 "expected_elevation_deg, or give --nav and --position."
             )
         return log
-    if has_expected:
+    if log.has_expected:
         warn(f"{path}: its expected directions were not used, since --nav gives them")
     return with_orbits(
         path, log, read_broadcast(navigation_files, warn).navigation, checked_position(position), warn

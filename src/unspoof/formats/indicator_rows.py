@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from unspoof.arrays import Bools, Ints
-from unspoof.gnss.signals import CARRIER_HZ, PER_BAND, PER_SYSTEM
+from unspoof.gnss.signals import CARRIER_HZ, PER_BAND, PER_SYSTEM, UPPER_BAND_HZ
 from unspoof.gnss.time import SECOND_NS
 from unspoof.indicators import UNKNOWN, WARNING, Indicators
 from unspoof.observations import JAMMING, SPOOFING, Observations
@@ -15,7 +15,7 @@ MAX_AGE_NS = 60 * SECOND_NS
 GAIN_RANGE_DB = 50.0
 """Assumed for the whole range of an automatic gain. u-blox states none, and moves in 24ths of it."""
 
-_LOWER_BAND = CARRIER_HZ < 1.4e9
+_LOWER_BAND = CARRIER_HZ < UPPER_BAND_HZ
 """By system and band. It comes through the second RF block."""
 
 

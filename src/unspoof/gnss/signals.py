@@ -32,6 +32,8 @@ CARRIER_HZ = np.array(
 ).round()
 """By system and band; channel 0 for GLONASS. NaN where a system has no such band."""
 
+UPPER_BAND_HZ = 1.4e9
+"""L1 and its neighbours lie above, and L2, L5 and E6 below."""
 CHANNEL_SPACING_HZ = np.zeros_like(CARRIER_HZ)
 """By system and band; zero except where GLONASS gives each satellite its own frequency."""
 CHANNEL_SPACING_HZ[GLONASS, 1:3] = 562_500.0, 437_500.0

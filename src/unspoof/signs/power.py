@@ -6,6 +6,7 @@ import numpy as np
 
 from unspoof.align.tracks import Tracks
 from unspoof.arrays import Bools, Floats, Ints, kernel
+from unspoof.gnss.signals import UPPER_BAND_HZ
 from unspoof.memory import Memory, Records
 from unspoof.observations import MAX_TRACKS
 from unspoof.robust import median
@@ -26,7 +27,6 @@ SETTLING_S = 50.0
 MAX_GAP_S = 600.0
 MAX_HOLD_S = 900.0
 """A level that lasts longer is the new normal: an antenna or a cable was changed."""
-UPPER_BAND_HZ = 1.4e9
 
 _CHANNEL = np.dtype([("first_ns", "i8"), ("time_ns", "i8"), ("usual", "f8"), ("last", "f8")])
 _BAND = np.dtype([("time_ns", "i8"), ("calm_ns", "i8"), ("even_ns", "i8"), ("ups", "f8"), ("downs", "f8")])
